@@ -1,0 +1,105 @@
+"""The error and the warning, and the wording that they share."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+import numpy as np
+
+_PACKAGE = str(Path(__file__).parent)
+_SHOWN = 10
+_LONGEST_QUOTE = 80
+
+# warnings.catch_warnings is process-wide, so analyses in two threads would mix their warnings.
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class DataError(ValueError):
+    """Input that cannot give a right answer. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> wr.Counts(wins=-1, losses=2, ties=3)
+    Traceback (most recent call last):
+    wrframe.errors.DataError: wins must be a whole number of at least 0, not -1.
+    """
+
+
+class DataWarning(UserWarning):
+    """Something was left out or assumed. The message says who and why.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=wr.DataWarning):
+    ...     wr.datasets.load_udca().wr.match("trt", treated=1, on="mayo_score")
+    Traceback (most recent call last):
+    wrframe.errors.DataWarning: ...
+    """
+
+
+def warn(message: str) -> None:
+    """Raise a `DataWarning` that points at the user's own line."""
+    collected = _collected.get()
+    if collected is not None:
+        if message not in collected:
+            collected.append(message)
+        return
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+@contextmanager
+def collect_warnings(*, silent: bool = False) -> Iterator[list[str]]:
+    """Gather the distinct warnings of a block, and pass them on at its end unless `silent`."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+        if not silent:
+            for message in messages:
+                warn(message)
+
+
+def quote(value: object) -> str:
+    """Show a value as its user would type it."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    text = repr(str(value)) if isinstance(value, str) else str(value)
+    return text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "..."
+
+
+def join_few(texts: Iterable[str], total: int) -> str:
+    """Join the first few of `total` texts, and count the rest."""
+    shown = ", ".join(itertools.islice(texts, _SHOWN))
+    return shown if total <= _SHOWN else f"{shown} and {total - _SHOWN:,} more"
+
+
+def few(values: Iterable[object]) -> str:
+    """Quote the first few values, and count the rest."""
+    listed = list(values)
+    return join_few(map(quote, listed), len(listed))
+
+
+def plural(count: int, noun: str) -> str:
+    """Write a count with its noun."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """Name the nearest of `known`, or list them when none is near."""
+    listed = list(known)
+    folded = {str(option).casefold(): option for option in listed}
+    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    return f"Did you mean {quote(folded[nearest[0]])}?" if nearest else f"There are: {few(listed)}."
