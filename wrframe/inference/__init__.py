@@ -1,0 +1,1 @@
+"""Counts, intervals, tests and U-statistics: numbers in, numbers out."""

@@ -1,0 +1,191 @@
+"""Inference from the three counts of a matched analysis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from wrframe import arguments
+from wrframe.errors import DataError
+from wrframe.inference import intervals, significance
+from wrframe.inference.intervals import DEFAULT_METHOD, METHODS
+from wrframe.inference.results import Estimate, Significance, Tally, join_notes, summary_table
+from wrframe.inference.significance import DEFAULT_TEST, TESTS
+from wrframe.types import Frame
+
+if TYPE_CHECKING:
+    from wrframe.accessor import FramePlots
+
+SUMMARY_METHODS = (*dict.fromkeys(name for names in METHODS.values() for name in names), "all")
+_MOST_PAIRS = 2**53  # beyond it, floats no longer hold every count
+
+
+@dataclass(frozen=True)
+class Counts(Tally):
+    """Wins, losses and ties among independent matched pairs.
+
+    Parameters
+    ----------
+    wins, losses, ties : int
+        The pairs in which the treated patient did better, did worse, and neither.
+
+    Examples
+    --------
+    >>> print(wr.Counts(wins=36, losses=16, ties=32).win_ratio())
+    Win ratio 2.250 (95% CI 1.263 to 4.036, mover-wilson)
+    """
+
+    def __post_init__(self) -> None:
+        for name in ("wins", "losses", "ties"):
+            object.__setattr__(self, name, arguments.whole(name, getattr(self, name)))
+        if self.n_pairs == 0:
+            raise DataError("There are no pairs: wins, losses and ties are all 0.")
+        if self.n_pairs > _MOST_PAIRS:
+            raise DataError(f"The counts add up to more than the limit of {_MOST_PAIRS:.0e} pairs.")
+
+    def counts(self) -> Counts:
+        """Return these counts, as the other results do.
+
+        Examples
+        --------
+        >>> wr.Counts(3, 2, 1).counts()
+        Counts(wins=3, losses=2, ties=1)
+        """
+        return self
+
+    def _estimate(self, estimand: str, method: str, confidence_level: float) -> Estimate:
+        arguments.choice(f"method for the {estimand.replace('_', ' ')}", method, METHODS[estimand])
+        level = arguments.level("confidence_level", confidence_level)
+        table = (self.wins, self.losses, self.n_pairs)
+        lower, upper = intervals.interval(estimand, method, *table, level)
+        note = join_notes(
+            intervals.estimate_note(estimand, self.wins, self.losses, self.ties),
+            intervals.interval_note(estimand, method, *table, level),
+        )
+        estimate = float(intervals.point_estimate(estimand, *table))
+        return Estimate(estimand, estimate, float(lower), float(upper), method, level, note)
+
+    def win_ratio(self, method: str = DEFAULT_METHOD, confidence_level: float = 0.95) -> Estimate:
+        """Estimate wins over losses.
+
+        Parameters
+        ----------
+        method : str, default "mover-wilson"
+            Or ``mover-ac``, ``wald``, ``wald-log``, ``pocock``, ``fieller``, ``score``, ``exact``.
+        confidence_level : float, default 0.95
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> print(wr.Counts(10, 3, 71).win_ratio("fieller"))
+        Win ratio 3.333 (95% CI 1.019 to inf, fieller)
+        Fieller's set is two rays, (-inf, -30.72] and [1.02, inf).
+        """
+        return self._estimate("win_ratio", method, confidence_level)
+
+    def net_benefit(self, method: str = DEFAULT_METHOD, confidence_level: float = 0.95) -> Estimate:
+        """Estimate the share of wins less the share of losses.
+
+        Parameters
+        ----------
+        method : {"mover-wilson", "mover-ac", "wald", "score"}, default "mover-wilson"
+        confidence_level : float, default 0.95
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> print(wr.Counts(10, 3, 71).net_benefit("wald"))
+        Net benefit 0.083 (95% CI 0.001 to 0.166, wald)
+        """
+        return self._estimate("net_benefit", method, confidence_level)
+
+    def win_odds(self, method: str = DEFAULT_METHOD, confidence_level: float = 0.95) -> Estimate:
+        """Estimate the ratio in which each tie counts as half a win and half a loss.
+
+        Parameters
+        ----------
+        method : {"mover-wilson", "mover-ac", "wald", "score"}, default "mover-wilson"
+            The interval of the net benefit, which is transformed.
+        confidence_level : float, default 0.95
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> wr.Counts(36, 16, 32).win_odds().estimate
+        1.625
+        """
+        return self._estimate("win_odds", method, confidence_level)
+
+    def test(self, method: str = DEFAULT_TEST, alternative: str = "two-sided") -> Significance:
+        """Test that wins and losses are equally likely.
+
+        Parameters
+        ----------
+        method : {"mcnemar", "pocock", "exact", "mid-p"}, default "mcnemar"
+            The statistic is Z for the first two, and the number of wins for the others.
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            ``"greater"`` means that the treated arm wins more often.
+
+        Returns
+        -------
+        Significance
+
+        Examples
+        --------
+        >>> round(wr.Counts(10, 3, 71).test("exact").pvalue, 4)
+        0.0923
+        """
+        arguments.choice("The test", method, TESTS)
+        statistic, pvalue = significance.matched_test(method, self.wins, self.losses, alternative)
+        note = significance.matched_test_note(method, self.wins, self.losses)
+        return Significance(float(statistic), float(pvalue), method, alternative, note)
+
+    def summary(
+        self, method: str = DEFAULT_METHOD, test: str = DEFAULT_TEST, confidence_level: float = 0.95
+    ) -> Frame:
+        """Tabulate estimates, intervals and the two-sided p-value.
+
+        Parameters
+        ----------
+        method : str, default "mover-wilson"
+            An interval method, which lists the estimands that it has, or ``"all"``.
+        test : str, default "mcnemar"
+        confidence_level : float, default 0.95
+
+        Returns
+        -------
+        DataFrame
+            ``estimand``, ``method``, ``estimate``, ``lower``, ``upper``, ``test``, ``pvalue``,
+            ``wins``, ``losses``, ``ties`` and ``note``.
+
+        Examples
+        --------
+        >>> wr.Counts(36, 16, 32).summary()[["estimand", "estimate", "lower", "upper"]].round(2)
+              estimand  estimate  lower  upper
+        0    win_ratio      2.25   1.26   4.04
+        1  net_benefit      0.24   0.07   0.39
+        2     win_odds      1.62   1.16   2.27
+        """
+        arguments.choice("method", method, SUMMARY_METHODS)
+        tested = self.test(test)
+        rows = [
+            (self._estimate(estimand, name, confidence_level), tested)
+            for estimand, names in METHODS.items()
+            for name in names
+            if method in (name, "all")
+        ]
+        return summary_table(self, rows)
+
+    @property
+    def plot(self) -> FramePlots:
+        """The plots of ``summary("all")``: ``plot.forest()`` compares the 95% intervals."""
+        return self.summary("all").wr.plot

@@ -1,0 +1,238 @@
+"""Confidence intervals for matched pairs, over arrays of counts.
+
+The MOVER, Wald, Pocock and Fieller intervals follow Matsouaka and Coles (Stat Methods Med Res
+31(8), 2022), with the corrections and boundary rules in docs/inference.md. Every method takes the
+wins ``w``, the losses ``lo``, the number of pairs ``n`` and the normal quantile ``z``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from wrframe.types import Floats
+
+Limits: TypeAlias = tuple[Floats, Floats]
+Method: TypeAlias = Callable[[Floats, Floats, Floats, float], Limits]
+Proportion: TypeAlias = Callable[[Floats, Floats, float], Limits]
+
+_BISECTIONS = 56  # halves [-1, 1] down to the spacing of floats
+
+
+def normal_quantile(confidence_level: float) -> float:
+    """Return the z of a two-sided interval."""
+    return float(-scipy.special.ndtri((1 - confidence_level) / 2))
+
+
+def _wilson(k: Floats, n: Floats, z: float) -> Limits:
+    centre = (k + z**2 / 2) / (n + z**2)
+    half = z * np.sqrt(k * (n - k) / n + z**2 / 4) / (n + z**2)
+    return np.where(k == 0, 0, centre - half), np.where(k == n, 1, centre + half)
+
+
+def _agresti_coull(k: Floats, n: Floats, z: float) -> Limits:
+    centre = (k + z**2 / 2) / (n + z**2)
+    half = z * np.sqrt(centre * (1 - centre) / (n + z**2))
+    return np.maximum(centre - half, 0), np.minimum(centre + half, 1)
+
+
+def _mover_terms(
+    single: Proportion, w: Floats, lo: Floats, n: Floats, z: float
+) -> tuple[Floats, Floats, Floats]:
+    """Return how far p_w can fall, how far p_l can rise, and their correlation."""
+    spread = (n - w) * (n - lo)
+    rho = np.where(spread > 0, -np.sqrt(w * lo / spread), 0)
+    return w / n - single(w, n, z)[0], single(lo, n, z)[1] - lo / n, np.maximum(rho, -1)
+
+
+def _mover_benefit_lower(single: Proportion, w: Floats, lo: Floats, n: Floats, z: float) -> Floats:
+    a, b, rho = _mover_terms(single, w, lo, n, z)
+    return (w - lo) / n - np.sqrt(a**2 + b**2 - 2 * rho * a * b)
+
+
+def _mover_ratio_lower(single: Proportion, w: Floats, lo: Floats, n: Floats, z: float) -> Floats:
+    # The paper's quadratic, solved in the form that has no cancellation and no false pole.
+    a, b, rho = _mover_terms(single, w, lo, n, z)
+    p_w, p_l = w / n, lo / n
+    c = (p_w - a) * (p_w + a)
+    root = np.sqrt((a * p_l - rho * b * p_w) ** 2 + (1 - rho**2) * b**2 * c)
+    return np.where(c > 0, c / (p_w * p_l - rho * a * b + root), 0)
+
+
+def _tango_lower(w: Floats, lo: Floats, n: Floats, z: float) -> Floats:
+    low, high = np.full_like(w, -1), (w - lo) / n
+    for _ in range(_BISECTIONS):
+        delta = (low + high) / 2
+        b = (2 * n - w + lo) * delta - w - lo
+        p_l = (np.sqrt(np.maximum(b**2 + 8 * n * lo * delta * (1 - delta), 0)) - b) / (4 * n)
+        variance = np.maximum(n * (2 * p_l + delta * (1 - delta)), 0)
+        rejected = w - lo - n * delta > z * np.sqrt(variance)
+        low, high = np.where(rejected, delta, low), np.where(rejected, high, delta)
+    return high
+
+
+def _score_ratio_lower(w: Floats, lo: Floats, n: Floats, z: float) -> Floats:
+    return _odds(_wilson(w, w + lo, z)[0])
+
+
+def _exact_ratio_lower(w: Floats, lo: Floats, n: Floats, z: float) -> Floats:
+    share = scipy.special.betaincinv(np.maximum(w, 1), lo + 1, scipy.special.ndtr(-z))
+    return np.where(w > 0, _odds(np.asarray(share, dtype=float)), 0)
+
+
+def _mirrored(lower: Callable[..., Floats], mirror: Callable[[Floats], Floats]) -> Method:
+    """Make an interval whose upper limit is the mirror image of the other arm's lower limit."""
+    return lambda w, lo, n, z: (lower(w, lo, n, z), mirror(lower(lo, w, n, z)))
+
+
+def _odds(share: Floats) -> Floats:
+    share = np.clip(share, 0, 1)
+    return share / (1 - share)
+
+
+def _needs_both(w: Floats, lo: Floats, lower: Floats, upper: Floats) -> Limits:
+    defined = (w > 0) & (lo > 0)
+    return np.where(defined, lower, np.nan), np.where(defined, upper, np.nan)
+
+
+def _wald_benefit(w: Floats, lo: Floats, n: Floats, z: float) -> Limits:
+    half = z * np.sqrt(np.maximum(w + lo - (w - lo) ** 2 / n, 0)) / n
+    return (w - lo) / n - half, (w - lo) / n + half
+
+
+def _wald_ratio(w: Floats, lo: Floats, n: Floats, z: float) -> Limits:
+    half = z * np.sqrt(w * (w + lo) / lo**3)
+    return _needs_both(w, lo, w / lo - half, w / lo + half)
+
+
+def _wald_log_ratio(w: Floats, lo: Floats, n: Floats, z: float) -> Limits:
+    factor = np.exp(z * np.sqrt(1 / w + 1 / lo))
+    return _needs_both(w, lo, w / lo / factor, w / lo * factor)
+
+
+def _pocock_ratio(w: Floats, lo: Floats, n: Floats, z: float) -> Limits:
+    share = w / (w + lo)
+    half = z * np.sqrt(share * (1 - share) / (w + lo))
+    return _needs_both(w, lo, _odds(share - half), _odds(share + half))
+
+
+def fieller_terms(w: Floats, lo: Floats, n: Floats, z: float) -> tuple[Floats, Floats, Floats]:
+    """Return A, B and C: Fieller's set holds each ratio R with A R² - 2 B R + C <= 0."""
+    p_w, p_l = w / n, lo / n
+    a = n * p_l**2 - z**2 * p_l * (1 - p_l)
+    c = n * p_w**2 - z**2 * p_w * (1 - p_w)
+    return a, p_w * p_l * (n + z**2), c
+
+
+def _fieller_ratio(w: Floats, lo: Floats, n: Floats, z: float) -> Limits:
+    a, b, c = fieller_terms(w, lo, n, z)
+    far = b + np.sqrt(np.maximum(b**2 - a * c, 0))
+    undefined = ((lo == 0) & (c > 0)) | ((w == 0) & (a > 0))
+    lower, upper = np.where(c > 0, c / far, 0), np.where(a > 0, far / a, np.inf)
+    return np.where(undefined, np.nan, lower), np.where(undefined, np.nan, upper)
+
+
+def odds_from_benefit(benefit: ArrayLike) -> Floats:
+    """Turn a net benefit, or one of its limits, into win odds."""
+    clipped = np.clip(np.asarray(benefit, dtype=float), -1, 1)
+    with np.errstate(divide="ignore"):
+        return np.asarray((1 + clipped) / (1 - clipped))
+
+
+def _as_odds(method: Method) -> Method:
+    def limits(w: Floats, lo: Floats, n: Floats, z: float) -> Limits:
+        lower, upper = method(w, lo, n, z)
+        return odds_from_benefit(lower), odds_from_benefit(upper)
+
+    return limits
+
+
+_BENEFIT: dict[str, Method] = {
+    "mover-wilson": _mirrored(partial(_mover_benefit_lower, _wilson), np.negative),
+    "mover-ac": _mirrored(partial(_mover_benefit_lower, _agresti_coull), np.negative),
+    "wald": _wald_benefit,
+    "score": _mirrored(_tango_lower, np.negative),
+}
+METHODS: dict[str, dict[str, Method]] = {
+    "win_ratio": {
+        "mover-wilson": _mirrored(partial(_mover_ratio_lower, _wilson), np.reciprocal),
+        "mover-ac": _mirrored(partial(_mover_ratio_lower, _agresti_coull), np.reciprocal),
+        "wald": _wald_ratio,
+        "wald-log": _wald_log_ratio,
+        "pocock": _pocock_ratio,
+        "fieller": _fieller_ratio,
+        "score": _mirrored(_score_ratio_lower, np.reciprocal),
+        "exact": _mirrored(_exact_ratio_lower, np.reciprocal),
+    },
+    "net_benefit": _BENEFIT,
+    "win_odds": {name: _as_odds(method) for name, method in _BENEFIT.items()},
+}
+DEFAULT_METHOD = "mover-wilson"
+NO_EFFECT = {"win_ratio": 1.0, "net_benefit": 0.0, "win_odds": 1.0}
+
+
+def point_estimate(estimand: str, wins: ArrayLike, losses: ArrayLike, total: ArrayLike) -> Floats:
+    """Return an estimand's value from counts, or from shares that add up to `total`."""
+    w, lo, n = (np.asarray(value, dtype=float) for value in (wins, losses, total))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if estimand == "win_odds":
+            return np.asarray((n + (w - lo)) / (n - (w - lo)))
+        return np.asarray(w / lo if estimand == "win_ratio" else (w - lo) / n)
+
+
+def interval(
+    estimand: str, method: str, wins: ArrayLike, losses: ArrayLike, n: ArrayLike, level: float
+) -> Limits:
+    """Return the lower and upper limits for each table."""
+    w, lo, total = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in (wins, losses, n)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return METHODS[estimand][method](w, lo, total, normal_quantile(level))
+
+
+def estimate_note(estimand: str, wins: float, losses: float, ties: float) -> str:
+    """Explain an estimate that lies on a boundary."""
+    if wins == losses == 0:
+        consequence = ", so the ratio is undefined" if estimand == "win_ratio" else ""
+        return f"No pair was decided{consequence}."
+    if wins and losses:
+        return ""
+    absent, value = ("losses", "infinite") if wins else ("wins", "0")
+    if estimand == "win_ratio":
+        return f"No {absent}, so the ratio is {value}."
+    if ties:
+        return ""
+    return f"No {absent} and no ties, so the estimate is at the end of its range."
+
+
+def interval_note(estimand: str, method: str, wins: int, losses: int, n: int, level: float) -> str:
+    """Explain limits that are undefined, unbounded or out of range."""
+    scale = "win_ratio" if estimand == "win_ratio" else "net_benefit"
+    lower, upper = map(float, interval(scale, method, wins, losses, n, level))
+    if np.isnan(lower):
+        return f"The {method} interval is undefined here; {DEFAULT_METHOD} is always defined."
+    if lower == upper:
+        return f"The {method} interval has no width here; prefer {DEFAULT_METHOD}."
+    if scale == "net_benefit":
+        if lower >= -1 and upper <= 1:
+            return ""
+        treatment = "left as it is" if estimand == scale else "clipped to give the win odds"
+        return f"A limit of the net benefit lies outside [-1, 1], and is {treatment}."
+    if method == "fieller":
+        w, lo, total = (np.asarray(float(count)) for count in (wins, losses, n))
+        a, b, c = map(float, fieller_terms(w, lo, total, normal_quantile(level)))
+        if a < 0 < b**2 - a * c:
+            far = b + np.sqrt(b**2 - a * c)
+            return f"Fieller's set is two rays, (-inf, {far / a:.2f}] and [{c / far:.2f}, inf)."
+        if a <= 0 and c <= 0:
+            return "Fieller's set holds every ratio."
+    remarks = (
+        (lower < 0, "The lower limit is below 0, where no ratio lies, and is left as it is."),
+        (lower == 0, "The lower limit is 0: no ratio is too small for these counts."),
+        (upper == np.inf, "The upper limit is unbounded."),
+    )
+    return " ".join(remark for applies, remark in remarks if applies)

@@ -1,0 +1,173 @@
+"""The result types, and how they print."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from wrframe.types import Frame, as_frame
+
+ESTIMAND_NAMES = {"win_ratio": "Win ratio", "net_benefit": "Net benefit", "win_odds": "Win odds"}
+
+
+def format_number(value: float) -> str:
+    """Write an estimate or a limit, with no false zero."""
+    if math.isnan(value):
+        return "undefined"
+    if 0 < abs(value) < 0.001:
+        return f"{value:.1e}"
+    return f"{value + 0.0:.{3 if abs(value) < 10 else 2}f}"
+
+
+def format_interval(lower: float, upper: float) -> str:
+    """Write a pair of limits."""
+    return "undefined" if math.isnan(lower) else f"{format_number(lower)} to {format_number(upper)}"
+
+
+def format_pvalue(pvalue: float) -> str:
+    """Write a p-value, with a third digit so that 0.0496 does not read as 0.05."""
+    if math.isnan(pvalue):
+        return "undefined"
+    return f"{pvalue:.3g}" if pvalue >= 0.001 or pvalue == 0 else f"{pvalue:.1e}"
+
+
+def format_level(confidence_level: float) -> str:
+    """Write a confidence level as a percentage."""
+    return f"{confidence_level * 100:.10g}%"
+
+
+def join_notes(*notes: str) -> str:
+    """Join the notes that say something."""
+    return " ".join(note for note in notes if note)
+
+
+class Printable:
+    """A result that shows its text in a notebook, as typed."""
+
+    def _repr_html_(self) -> str:
+        # The classes keep Jupyter from typesetting a label such as $x_1$.
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(str(self))}</pre>'
+
+
+@dataclass(frozen=True)
+class Estimate(Printable):
+    """An estimate with its confidence interval.
+
+    Attributes
+    ----------
+    estimand : str
+        ``win_ratio``, ``net_benefit`` or ``win_odds``.
+    estimate, lower, upper : float
+        NaN where undefined and inf where unbounded.
+    method : str
+    confidence_level : float
+    note : str
+        Explains a boundary case; otherwise empty.
+    se : float or None
+        The standard error on the estimand's own scale, for all pairs only.
+
+    Examples
+    --------
+    >>> print(wr.Counts(36, 16, 32).net_benefit())
+    Net benefit 0.238 (95% CI 0.072 to 0.388, mover-wilson)
+    """
+
+    estimand: str
+    estimate: float
+    lower: float
+    upper: float
+    method: str
+    confidence_level: float
+    note: str = ""
+    se: float | None = None
+
+    def __str__(self) -> str:
+        line = (
+            f"{ESTIMAND_NAMES[self.estimand]} {format_number(self.estimate)} "
+            f"({format_level(self.confidence_level)} CI "
+            f"{format_interval(self.lower, self.upper)}, {self.method})"
+        )
+        return f"{line}\n{self.note}".rstrip()
+
+
+@dataclass(frozen=True)
+class Significance(Printable):
+    """The outcome of a test.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    method, alternative : str
+    note : str
+        Explains a boundary case or a simulation error; otherwise empty.
+
+    Examples
+    --------
+    >>> print(wr.Counts(36, 16, 32).test())
+    mcnemar test: statistic 2.774, p = 0.00555 (two-sided)
+    """
+
+    statistic: float
+    pvalue: float
+    method: str
+    alternative: str = "two-sided"
+    note: str = ""
+
+    def __str__(self) -> str:
+        line = (
+            f"{self.method} test: statistic {format_number(self.statistic)}, "
+            f"p = {format_pvalue(self.pvalue)} ({self.alternative})"
+        )
+        return f"{line}\n{self.note}".rstrip()
+
+
+@dataclass(frozen=True)
+class Tally(Printable):
+    """Wins, losses and ties, with no inference attached.
+
+    All-pairs counts come as a bare tally: their pairs share patients, so the formulas for matched
+    pairs would give intervals that are far too narrow.
+
+    Examples
+    --------
+    >>> print(wr.datasets.load_udca().wr.all_pairs(["death"], "trt", treated=1).counts())
+    7,224 pairs: 660 wins, 308 losses, 6,256 ties
+    """
+
+    wins: int
+    losses: int
+    ties: int
+
+    @property
+    def n_pairs(self) -> int:
+        """The number of pairs."""
+        return self.wins + self.losses + self.ties
+
+    def __str__(self) -> str:
+        counts = f"{self.wins:,} wins, {self.losses:,} losses, {self.ties:,} ties"
+        return f"{self.n_pairs:,} pairs: {counts}"
+
+
+def summary_table(tally: Tally, rows: Iterable[tuple[Estimate, Significance]]) -> Frame:
+    """Lay estimates and their tests out as the table that every ``summary`` returns."""
+    records = [
+        {
+            "estimand": estimate.estimand,
+            "method": estimate.method,
+            "estimate": estimate.estimate,
+            "lower": estimate.lower,
+            "upper": estimate.upper,
+            "test": test.method,
+            "pvalue": test.pvalue,
+            "wins": tally.wins,
+            "losses": tally.losses,
+            "ties": tally.ties,
+            "note": join_notes(estimate.note, "" if test.note in estimate.note else test.note),
+        }
+        for estimate, test in rows
+    ]
+    return as_frame(pd.DataFrame(records))
