@@ -1,0 +1,171 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import wrframe as wr
+
+DATE_COLUMNS = {
+    "death": "death.dt",
+    "transplant": "tx.dt",
+    "progression": "hprogress.dt",
+    "varices": "varices.dt",
+    "ascites": "ascites.dt",
+    "encephalopathy": "enceph.dt",
+    "worsening": "worsen.dt",
+    "doubling": "double.dt",
+}
+LONG = {"id": "id", "endpoint": "endpoint", "time": "futime", "event": "status"}
+
+
+def from_dates(df, **options):
+    return df.wr.from_dates(
+        id="id", start="entry.dt", end="last.dt", events=DATE_COLUMNS, **options
+    )
+
+
+def respelt(spell):
+    dated = wr.datasets.load_udca("dates")
+    return dated.assign(**{name: spell(dated[name]) for name in dated.filter(like=".dt")})
+
+
+def serial(dates):
+    return (dates - pd.Timestamp("1899-12-30")).dt.days
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda dates: dates,
+        lambda dates: dates.dt.date,
+        lambda dates: dates.dt.tz_localize("America/Chicago"),
+        lambda dates: dates.dt.strftime("%d/%m/%Y").fillna("NA"),
+        lambda dates: pd.to_numeric(dates.dt.strftime("%Y%m%d")),
+        serial,
+        lambda dates: dates if dates.name == "entry.dt" else serial(dates),
+    ],
+)
+def test_udcas_dated_and_long_forms_agree(spell):
+    expected = wr.datasets.load_udca().filter(regex="^id|_time|_event")
+    pd.testing.assert_frame_equal(from_dates(respelt(spell))[expected.columns], expected)
+
+
+def test_events_after_the_last_visit_are_named():
+    dated = wr.datasets.load_udca("dates")
+    with pytest.warns(wr.DataWarning) as caught:
+        from_dates(dated)
+    for warning, column in zip(caught, ("death.dt", "tx.dt"), strict=True):
+        late = ", ".join(map(str, dated.id[dated[column] > dated["last.dt"]]))
+        assert f"5 patients ({late})" in str(warning.message)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"tx.dt": pd.Timestamp("1980-01-01")}, "before entry"),
+        ({"last.dt": lambda d: d["entry.dt"] - pd.Timedelta(days=1)}, "before entry"),
+        ({"tx.dt": "unknown"}, r"not dates: 'unknown' for patient 1 \(row 1\)"),
+        ({"tx.dt": "31/02/1992"}, "not dates"),
+        ({"tx.dt": 1}, "numbers where the other cells hold dates"),
+        ({"tx.dt": "03/04/1992"}, "dayfirst"),
+        ({"id": 1}, "duplicate ids"),
+    ],
+)
+def test_bad_dates(change, message):
+    with pytest.raises(wr.DataError, match=message):
+        from_dates(wr.datasets.load_udca("dates").assign(**change))
+
+
+def test_from_long_agrees_with_a_pivot_in_any_row_order():
+    long = wr.datasets.load_udca("long").sample(frac=1, random_state=0)
+    wide = long.rename(columns=str.upper).wr.from_long(**LONG).set_index("id").sort_index()
+    for label, times in long.pivot(index="id", columns="endpoint", values="futime").items():
+        assert list(wide[f"{label}_time"]) == list(times)
+    assert list(wide.BILI) == list(long.groupby("id").bili.first())
+
+
+def test_from_long_says_what_it_leaves_out():
+    long = wr.datasets.load_udca("long").assign(visit=range(1360)).iloc[1:]
+    with pytest.warns(wr.DataWarning) as caught:
+        wide = long.wr.from_long(**LONG)
+    assert "'death' has no complete row for 1 patient (1)" in str(caught[0].message)
+    assert "left out: 'visit'" in str(caught[1].message)
+    assert (len(wide), wide.death_event.isna().sum()) == (170, 1)
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        (lambda d: pd.concat([d, d.tail(1)]).wr.from_long(**LONG), "duplicate rows.*patient 170"),
+        (lambda d: d.wr.from_long(**LONG, names={"deth": "x"}), "Did you mean 'death'"),
+        (lambda d: d.wr.from_long(**LONG, names={"varices": "death"}), "duplicate rows"),
+        (lambda d: d.assign(id=d.id.mask(d.index == 4)).wr.from_long(**LONG), "missing: row 5"),
+        (lambda d: d.head(0).wr.from_long(**LONG), "no rows"),
+    ],
+)
+def test_bad_long_data(step, message):
+    with pytest.raises(wr.DataError, match=message):
+        step(wr.datasets.load_udca("long"))
+
+
+def from_events(log):
+    return log.wr.from_events(
+        id="who",
+        time="t",
+        status="code",
+        events={"death": 1, "hosp": 2},
+        censored=0,
+        recurrent=["hosp"],
+    )
+
+
+def test_an_event_log_gives_back_the_trial_that_it_came_from():
+    trial = wr.simulate_trial(200, hazards={"death": 0.3, "hosp": 1}, recurrent="hosp")
+    rows = [(p.id, t, 2) for p in trial.itertuples() for t in p.hosp_times]
+    rows += zip(trial.id, trial.death_time, trial.death_event, strict=True)
+    log = pd.DataFrame(rows, columns=["who", "t", "code"]).sample(frac=1, random_state=0)
+    expected = trial.filter(regex="^id|death|hosp")
+    found = from_events(log).sort_values("id", ignore_index=True)
+    pd.testing.assert_frame_equal(found[expected.columns], expected)
+
+
+@pytest.mark.parametrize(
+    ("times", "codes", "message"),
+    [
+        ([5, 9], [0, 2], "after the end of follow-up"),
+        ([5, 9], [1, 2], "after the end of follow-up"),
+        ([5, 9], [0, 1], "after the end of follow-up"),
+        ([5, 9], [7, 0], "none of 1, 2, 0: 7"),
+        ([None, 9], [2, 0], "'t' is missing"),
+    ],
+)
+def test_bad_event_logs(times, codes, message):
+    with pytest.raises(wr.DataError, match=message):
+        from_events(pd.DataFrame({"who": 1, "t": times, "code": codes}))
+
+
+def test_a_log_without_a_closing_row_is_warned_of():
+    log = pd.DataFrame({"who": list("aab"), "t": [2, 4, 9], "code": [2, 2, 1]})
+    with pytest.warns(wr.DataWarning, match=r"closes the follow-up of 1 patient \('a'\)"):
+        assert list(from_events(log).hosp_followup) == [4, 9]
+
+
+@pytest.fixture
+def adtte():
+    columns = {"PARAMCD": ["OS", "PFS"] * 2, "AVAL": [9, 4, 7, 7], "CNSR": [0, 0, 1, 3]}
+    return pd.DataFrame({"USUBJID": ["01", "01", "02", "02"], "TRTP": list("AABB"), **columns})
+
+
+def test_adtte_with_adsl_loses_no_subject(adtte):
+    adsl = pd.DataFrame({"USUBJID": ["03", "02", "01"], "AGE": [50, 60, 70], "TRTP": list("ABA")})
+    with pytest.warns(wr.DataWarning, match=r"no row for 1 subject \('03'\)"):
+        found = wr.from_adtte(adtte, adsl).set_index("id")
+    assert found.AGE.to_dict() == {"01": 70, "02": 60, "03": 50}
+    assert list(found.TRTP) == list("ABA")
+    np.testing.assert_array_equal(found[["OS_event", "PFS_event"]], [[1, 1], [0, 0], [np.nan] * 2])
+
+
+def test_bad_adtte(adtte):
+    with pytest.raises(wr.DataError, match="duplicate rows.*'PFS' for patient '02'"):
+        wr.from_adtte(pd.concat([adtte, adtte.tail(1)]))
+    with pytest.raises(wr.DataError, match="pandas.read_sas"):
+        wr.from_adtte(adtte.assign(CNSR=adtte.CNSR + 5.4e-79))

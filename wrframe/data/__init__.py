@@ -1,0 +1,1 @@
+"""Reading users' files, and reshaping them to one row per patient."""

@@ -1,0 +1,101 @@
+"""Numbers written as text, with the decimal mark settled once for all columns."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from wrframe.errors import DataError, quote
+
+_OTHER_MARK = {".": ",", ",": "."}
+_GROUP_MARKS = " '\u00a0\u202f\u2009\u2019"
+_MINUS = "\u2212"
+_PROBE = 64  # cells to look at before paying for a whole column
+_LARGEST_EXACT_FLOAT = 2**53
+
+
+def _pattern(decimal: str) -> str:
+    point, group = re.escape(decimal), f"[{_OTHER_MARK[decimal]}{_GROUP_MARKS}]"
+    # Groups of two are the Indian style, 1,23,456.
+    whole = rf"(0|[1-9]\d*|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})"
+    return rf"^[-+{_MINUS}]?({whole}({point}\d*)?|{point}\d+)([eE][-+]?\d+)?$"
+
+
+def _all_match(text: pa.Array, pattern: str) -> bool:
+    return all(
+        pc.all(pc.match_substring_regex(part, pattern), min_count=0).as_py()
+        for part in (text[:_PROBE], text)
+    )
+
+
+def looks_numeric(cell: str) -> bool:
+    """Tell whether one cell is a number under either decimal mark."""
+    return any(re.match(_pattern(decimal), cell) for decimal in _OTHER_MARK)
+
+
+@dataclass(frozen=True)
+class Numerals:
+    """A column of numbers as text, and the decimal marks under which all of it can be read."""
+
+    text: pa.Array
+    marks: tuple[str, ...]
+    whole: bool = False
+
+    @classmethod
+    def detect(cls, text: pa.Array) -> Numerals | None:
+        """Return None unless every cell is a number. A leading zero marks a code, as in 007."""
+        if _all_match(text, r"^-?(0|[1-9]\d*)$"):
+            return cls(text, tuple(_OTHER_MARK), whole=True)
+        marks = tuple(mark for mark in _OTHER_MARK if _all_match(text, _pattern(mark)))
+        return cls(text, marks) if marks else None
+
+    def ambiguous_cell(self) -> str | None:
+        """Return a cell such as 1,234 if nothing in the column says how to read it."""
+        if self.whole or len(self.marks) == 1:
+            return None
+        marked = self.text.filter(pc.match_substring_regex(self.text, "[.,]"))
+        return str(marked[0]) if len(marked) else None
+
+    def values(self, decimal: str) -> pa.Array:
+        """Convert the column. Whole numbers too long to hold exactly stay text."""
+        if self.whole:
+            return _whole_numbers(self.text)
+        text, decimal = self.text, decimal if decimal in self.marks else self.marks[0]
+        if decimal == ".":
+            try:
+                return pc.cast(text, pa.float64())
+            except pa.ArrowInvalid:
+                pass  # there are group marks to remove
+        text = pc.replace_substring_regex(text, f"[{_OTHER_MARK[decimal]}{_GROUP_MARKS}]", "")
+        text = pc.replace_substring(pc.replace_substring(text, _MINUS, "-"), decimal, ".")
+        return _whole_numbers(text) if _all_match(text, r"^-?\d+$") else pc.cast(text, pa.float64())
+
+
+def _whole_numbers(text: pa.Array) -> pa.Array:
+    try:
+        numbers = pc.cast(text, pa.int64())
+    except pa.ArrowInvalid:
+        return text
+    # Beside a missing value, pandas holds whole numbers as floats.
+    rounded = numbers.null_count and (pc.max(pc.abs(numbers)).as_py() or 0) > _LARGEST_EXACT_FLOAT
+    return text if rounded else numbers
+
+
+def settle_decimal(columns: Mapping[str, Numerals], sep: str | None) -> str:
+    """Return the decimal mark for the columns that cannot tell their own."""
+    votes = {column.marks[0] for column in columns.values() if len(column.marks) == 1}
+    unsettled = {name: cell for name, col in columns.items() if (cell := col.ambiguous_cell())}
+    if sep == "," and any("." in cell for cell in unsettled.values()):
+        votes.add(".")  # a comma-separated file has decimal points unless it shows otherwise
+    if unsettled and len(votes) != 1:
+        name, cell = next(iter(unsettled.items()))
+        raise DataError(
+            f"{quote(cell)} in column {quote(name)} is ambiguous: its separator may be a decimal "
+            "mark or mark thousands, and the file does not settle it. Set decimal='.' or "
+            "decimal=',' (in a plan, under [data])."
+        )
+    return votes.pop() if len(votes) == 1 else "."
