@@ -1,0 +1,1 @@
+"""Scores, the matching algorithms, and balance."""

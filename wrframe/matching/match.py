@@ -1,0 +1,197 @@
+"""Matching treated to control patients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from wrframe import arguments
+from wrframe.columns import Arms, Table
+from wrframe.errors import DataError, few, quote, warn
+from wrframe.matching.covariates import refuse_collinear
+from wrframe.matching.mahalanobis import pair_nearest_in_space
+from wrframe.matching.nearest import pair_nearest
+from wrframe.matching.optimal import pair_optimally
+from wrframe.matching.pool import Pairs, Pool
+from wrframe.matching.priority import Priorities
+from wrframe.matching.rank import pair_by_rank
+from wrframe.types import Flags, Floats, Frame, Ints, Labels, Names, as_frame
+
+METHODS: dict[str, Callable[[Pool], Pairs]] = {
+    "nearest": lambda pool: (pair_nearest if pool.points.shape[1] == 1 else pair_nearest_in_space)(
+        pool
+    ),
+    "optimal": pair_optimally,
+    "rank": pair_by_rank,
+}
+
+
+@dataclass(frozen=True)
+class Matcher:
+    """The checked inputs of a matching, from which it can be repeated cheaply."""
+
+    rows: Ints
+    scores: Floats
+    treated: Flags
+    stratum: Ints
+    priorities: Priorities
+    method: str
+    caliper: float | None
+
+    @classmethod
+    def prepare(
+        cls,
+        table: Table,
+        arms: Arms,
+        on: Names,
+        method: str,
+        caliper: float | None,
+        exact: Names | None,
+    ) -> Matcher:
+        """Check the columns and options, and keep the scored patients of the two arms."""
+        arguments.choice("method", method, METHODS)
+        if caliper is not None:
+            caliper = arguments.non_negative("caliper", caliper)
+        names, ids = arguments.distinct("on", on), table.unique_ids()
+        if method == "rank" and len(names) > 1:
+            raise DataError(
+                "method='rank' sorts on one score, and several columns have no order. "
+                "Use 'nearest' or 'optimal'."
+            )
+        compared = table.take(arms.either)
+        scores = _read_scores(compared, names)
+        scored = np.asarray(~np.isnan(scores).any(axis=1))
+        if not scored.all():
+            warn(f"{few(names)} is missing for {compared.who(~scored)}. They stay unpaired.")
+        rows, scores = compared.positions[scored], scores[scored]
+        if len(np.unique(arms.treated[rows])) < 2:
+            raise DataError(f"There are no pairs: one arm has no patient with {few(names)}.")
+        if len(names) > 1:
+            if constant := [
+                n for n, spread in zip(names, np.ptp(scores, axis=0), strict=True) if not spread
+            ]:
+                raise DataError(
+                    f"{few(constant)} is constant, so it gives no distance. Leave it out."
+                )
+            refuse_collinear(scores, names)
+        stratum = table.take(rows).groups(
+            arguments.distinct("exact", exact), "exact-matching column"
+        )
+        priorities = Priorities.from_ids(ids.iloc[rows])
+        return cls(rows, scores, arms.treated[rows], stratum, priorities, method, caliper)
+
+    def pool(self, seed: int) -> tuple[Ints, Pool]:
+        """Return the patients' order under a seed, and their pool in that order."""
+        order = self.priorities.order(arguments.whole("seed", seed))
+        pool = Pool.build(
+            self.scores[order], self.treated[order], self.stratum[order], self.caliper
+        )
+        return order, pool
+
+    def pair_up(self, pool: Pool) -> Pairs:
+        """Return each pair's treated and control position in the pool."""
+        first, second = METHODS[self.method](pool)
+        leads = pool.treated[first]
+        return np.where(leads, first, second), np.where(leads, second, first)
+
+
+def _read_scores(table: Table, names: list[str]) -> Floats:
+    if not names:
+        raise DataError("on is empty. Name the column to match on.")
+    if names == ["risk_score"] and "risk_score" not in table:
+        raise DataError(
+            "There is no column 'risk_score'. Call risk_score first, or name a column with on=."
+        )
+    return np.column_stack([table.numbers(name) for name in names])
+
+
+def _warn_of_imbalance(scores: Floats, treated: Ints, control: Ints, names: list[str]) -> None:
+    gaps = (scores[treated] - scores[control]).mean(axis=0)
+    errors = scores.std(axis=0, ddof=1) * np.sqrt(2 / len(treated))
+    for name, gap, error in zip(names, gaps, errors, strict=True):
+        if abs(gap) > error:
+            warn(
+                f"The paired arms' mean {quote(name)} differs by {abs(gap) / error:.1f} standard "
+                "errors, so the matched test rejects too often. Set a caliper such as 0.2 or, "
+                "in a randomized trial, use the re-randomization test (rerandomization_test)."
+            )
+
+
+def match(
+    df: pd.DataFrame,
+    arm: str,
+    *,
+    treated: Labels,
+    control: Labels = None,
+    on: Names = "risk_score",
+    method: str = "nearest",
+    caliper: float | None = None,
+    exact: Names | None = None,
+    id: str | None = None,
+    seed: int = 0,
+) -> Frame:
+    """Pair treated with control patients, one to one and without replacement.
+
+    The pairs depend neither on row order nor on which arm is called treated.
+
+    Parameters
+    ----------
+    df : DataFrame
+        One row per patient.
+    arm : str
+        The column that holds the arm.
+    treated, control : label or list of labels
+        A list pools arms. `control` may be left out when only one other label exists.
+    on : str or list of str, default "risk_score"
+        The score. Several columns mean Mahalanobis distance.
+    method : {"nearest", "optimal", "rank"}, default "nearest"
+        Closest pair first; the most pairs at the least total squared distance; or equal ranks.
+    caliper : float, optional
+        The widest pair allowed, in standard deviations of the score (or in Mahalanobis distance).
+    exact : str or list of str, optional
+        Columns that both patients must share.
+    id : str, optional
+        The patient's id; by default the column ``id``, else the index.
+    seed : int, default 0
+        With the ids, it settles equal distances.
+
+    Returns
+    -------
+    DataFrame
+        Every row, in order, with ``pair`` (missing when unpaired) and ``is_treated`` (missing in
+        other arms).
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"id": list("abc"), "trt": [1, 0, 0], "age": [60, 40, 58]})
+    >>> df.wr.match("trt", treated=1, on="age")
+      id  trt  age  pair  is_treated
+    0  a    1   60     1        True
+    1  b    0   40  <NA>       False
+    2  c    0   58     1       False
+    """
+    table = Table(df, id)
+    arms = table.arms(arm, treated, control)
+    matcher = Matcher.prepare(table, arms, on, method, caliper, exact)
+    order, pool = matcher.pool(seed)
+    ours, theirs = matcher.pair_up(pool)
+    if not len(ours):
+        raise DataError(
+            "There are no pairs: no treated patient has a control within the caliper and the "
+            "exact strata. Widen the caliper, or match exactly on fewer columns."
+        )
+    _warn_of_imbalance(matcher.scores, order[ours], order[theirs], arguments.listed(on))
+    # Pairs are numbered by priority, which neither row order nor the arms' names can change.
+    leader = np.minimum(ours, theirs)
+    number = np.cumsum(np.bincount(leader))[leader]
+    pair = np.zeros(len(df), dtype=np.int64)
+    pair[matcher.rows[order[ours]]] = pair[matcher.rows[order[theirs]]] = number
+    return as_frame(
+        df.assign(
+            pair=pd.arrays.IntegerArray(pair, mask=pair == 0),
+            is_treated=pd.arrays.BooleanArray(arms.treated, mask=~arms.either),
+        )
+    )

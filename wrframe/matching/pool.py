@@ -1,0 +1,100 @@
+"""The patients available for matching, in the form that every algorithm takes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from wrframe.types import Flags, Floats, Ints
+
+STEPS_PER_SD = 1e10
+
+Pairs: TypeAlias = tuple[Ints, Ints]
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Scored patients of the two arms. A patient's position is their priority.
+
+    Attributes
+    ----------
+    points : (patients, dimensions) array
+        One score, or several columns whitened so that Euclidean distance is Mahalanobis distance.
+    step : float
+        The resolution of distances, 1e-10 standard deviations.
+    limit : float
+        The caliper in steps, or inf.
+    """
+
+    points: Floats
+    treated: Flags
+    stratum: Ints
+    step: float
+    limit: float
+
+    @classmethod
+    def build(cls, scores: Floats, treated: Flags, stratum: Ints, caliper: float | None) -> Pool:
+        """Put scores, given in priority order, on the scale on which they are compared."""
+        limit = np.inf if caliper is None else float(np.rint(caliper * STEPS_PER_SD))
+        if scores.shape[1] > 1:
+            return cls(_whiten(scores), treated, stratum, 1 / STEPS_PER_SD, limit)
+        step = float(scores.std(ddof=1)) / STEPS_PER_SD or 1.0
+        return cls(_snap(scores[:, 0], step)[:, None], treated, stratum, step, limit)
+
+    @property
+    def score(self) -> Floats:
+        """The one score, for the algorithms that work on a line."""
+        return self.points[:, 0]
+
+    def steps(self, distance: Floats) -> Floats:
+        """Round distances to whole steps, so that rounding error cannot break a tie."""
+        return np.rint(distance / self.step)
+
+    def by_score(self, rows: Ints) -> Ints:
+        """Sort rows that are in priority order by score."""
+        return rows[np.argsort(self.score[rows], kind="stable")]
+
+    def each_stratum(self, pair_up: Callable[[Pool, Ints, Ints], Pairs]) -> Pairs:
+        """Call ``pair_up(pool, fewer, more)`` on the two arms of each stratum.
+
+        The smaller arm goes first or, of equal arms, the one with the lowest priority in it. So the
+        algorithm never learns which is treated, and swapping the arms cannot change the pairs.
+        """
+        order = np.argsort(self.stratum, kind="stable")
+        found = [(order[:0], order[:0])]
+        for rows in np.split(order, np.flatnonzero(np.diff(self.stratum[order])) + 1):
+            leading = self.treated[rows] == self.treated[rows[0]]
+            fewer, more = sorted((rows[leading], rows[~leading]), key=len)
+            if len(fewer):
+                found.append(pair_up(self, fewer, more))
+        firsts, seconds = zip(*found, strict=True)
+        return np.concatenate(firsts), np.concatenate(seconds)
+
+    def relabelled(self, treated: Flags) -> Pool:
+        """Stack one copy of the pool for each row of `treated`, each in strata of its own."""
+        copies = np.arange(len(treated))[:, None]
+        stratum = (copies * (self.stratum.max() + 1) + self.stratum).ravel()
+        points = np.tile(self.points, (len(treated), 1))
+        return replace(self, points=points, treated=treated.ravel(), stratum=stratum)
+
+
+def _snap(score: Floats, step: float) -> Floats:
+    """Give each run of scores that lie within a step of the next its lowest value."""
+    order = np.argsort(score)
+    ranked = score[order]
+    starts = np.diff(ranked, prepend=-np.inf) > step
+    snapped = np.empty_like(score)
+    snapped[order] = ranked[starts][np.cumsum(starts) - 1]
+    return snapped
+
+
+def _whiten(scores: Floats) -> Floats:
+    # Whitening each distinct row once keeps equal patients equal to the last bit.
+    mean, sd = scores.mean(axis=0), scores.std(axis=0, ddof=1)
+    distinct, rows = np.unique(scores, axis=0, return_inverse=True)
+    factor = np.linalg.cholesky(np.corrcoef(scores, rowvar=False))
+    whitened: Floats = np.linalg.solve(factor, ((distinct - mean) / sd).T).T
+    return whitened[rows.ravel()]
