@@ -1,0 +1,1 @@
+"""Comparing patients down the hierarchy: matched pairs, and all pairs."""

@@ -1,0 +1,141 @@
+"""Counting wins and losses over all pairs, 64 pairs to an operation.
+
+Every question that a rule asks is "is a's number at least b's?". For one patient, the opponents for
+whom it holds are a prefix of the opponents sorted by that number. So a block of opponents needs
+only a table of its prefixes as bit sets, and one row of it holds all of a patient's answers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wrframe.endpoints import Mask, Outcome
+from wrframe.errors import DataError
+from wrframe.types import Floats, Ints
+
+# A block's tables and a tile's bit sets should stay in the processor's cache together.
+BLOCK = 1024
+TILE = 2048
+_PAIRS_PER_THREAD = 10_000_000
+_MOST_WORKING_BYTES = 2 * 1024**3
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Wins (row 0) and losses (row 1), for each patient and for each endpoint."""
+
+    by_patient: Ints
+    by_level: Ints
+
+
+class _Ranking:
+    """Where each patient's number falls among the sorted opponents'."""
+
+    def __init__(self, ours: Floats, theirs: Floats) -> None:
+        order = np.argsort(theirs)
+        self._rank = np.empty(len(theirs), dtype=np.int32)
+        self._rank[order] = np.arange(len(theirs))
+        self._reached = np.searchsorted(theirs[order], ours, side="right").astype(np.int32)
+
+    def prefixes(self, start: int) -> tuple[NDArray[np.uint64], NDArray[np.uint16]]:
+        """Return a block's prefixes as bit sets, and which prefix each patient reaches."""
+        ranks = self._rank[start : start + BLOCK]
+        order = np.argsort(ranks)
+        size = len(order)
+        table = np.zeros((size + 1, -(-size // 64)), dtype=np.uint64)
+        table[np.arange(1, size + 1), order // 64] = np.uint64(1) << (order % 64).astype(np.uint64)
+        np.bitwise_or.accumulate(table, axis=0, out=table)
+        runs = np.diff(ranks[order], prepend=-1, append=len(self._rank))
+        return table, np.repeat(np.arange(size + 1, dtype=np.uint16), runs).take(self._reached)
+
+
+def _row_counts(bits: Mask) -> NDArray[np.uint16]:
+    counts: NDArray[np.uint16] = np.einsum("ij->i", np.bitwise_count(bits), dtype=np.uint16)
+    return counts
+
+
+class _Contest:
+    """One group of patients against a group of opponents."""
+
+    def __init__(self, outcomes: Sequence[Outcome], rows: Ints, opponents: Ints) -> None:
+        self._outcomes, self._size, self._opponents = outcomes, len(rows), len(opponents)
+        self._rankings = {}
+        for level, outcome in enumerate(outcomes):
+            for number in range(outcome.n_questions):
+                our_reach, our_bar = outcome.question(number, rows)
+                their_reach, their_bar = outcome.question(number, opponents)
+                self._rankings[level, number] = (
+                    _Ranking(our_reach, their_bar),
+                    _Ranking(-our_bar, -their_reach),
+                )
+
+    def play_block(self, start: int) -> tuple[NDArray[np.uint16], Ints]:
+        """Return wins and losses against one block: by patient, and summed down to each level."""
+        tables: dict[tuple[int, int], list[tuple[Mask, Mask]]] = {}
+
+        def ask(level: int, tile: slice, number: int) -> tuple[Mask, Mask]:
+            if (level, number) not in tables:
+                tables[level, number] = [r.prefixes(start) for r in self._rankings[level, number]]
+            ours, theirs = (t.take(row[tile], axis=0) for t, row in tables[level, number])
+            return ours, theirs
+
+        by_patient = np.empty((2, self._size), dtype=np.uint16)
+        so_far = np.zeros((2, len(self._outcomes)), dtype=np.int64)
+        for first in range(0, self._size, TILE):
+            tile = slice(first, first + TILE)
+            won, lost = self._outcomes[0].decide(partial(ask, 0, tile))
+            for level, outcome in enumerate(self._outcomes[1:], 1):
+                so_far[:, level - 1] += [
+                    np.bitwise_count(b).sum(dtype=np.uint32) for b in (won, lost)
+                ]
+                win, loss = outcome.decide(partial(ask, level, tile))
+                won, lost = won | (win & ~lost), lost | (loss & ~won)
+            by_patient[:, tile] = _row_counts(won), _row_counts(lost)
+        so_far[:, -1] = by_patient.sum(axis=1)
+        return by_patient, so_far
+
+
+def _threads(outcomes: Sequence[Outcome], n_rows: int, n_opponents: int) -> int:
+    """Return as many threads as the work deserves and the memory allows."""
+    rankings = 2 * sum(outcome.n_questions for outcome in outcomes)
+    shared = rankings * 4 * (n_rows + n_opponents)
+    each = rankings * (2 * n_rows + min(BLOCK, n_opponents) ** 2 // 8)
+    affordable = (_MOST_WORKING_BYTES - shared) // each
+    if affordable < 1:
+        raise DataError(
+            f"Comparing all pairs would need over {_MOST_WORKING_BYTES / 1024**3:g} GiB. Memory "
+            "grows with the patients and with the longest histories of recurrent events: "
+            "use strata, or count the events into a Continuous endpoint."
+        )
+    wanted = n_rows * n_opponents // _PAIRS_PER_THREAD
+    if wanted < 2:
+        return 1
+    import joblib
+
+    return int(min(wanted, affordable, joblib.cpu_count()))
+
+
+def score_against(
+    outcomes: Sequence[Outcome], rows: Ints, opponents: Ints, advance: Callable[[int], object]
+) -> Scores:
+    """Compare each of `rows` with each of `opponents`, and tell `advance` of the pairs done."""
+    threads = _threads(outcomes, len(rows), len(opponents))
+    contest, starts = _Contest(outcomes, rows, opponents), range(0, len(opponents), BLOCK)
+    by_patient = np.zeros((2, len(rows)), dtype=np.int64)
+    so_far = np.zeros((2, len(outcomes)), dtype=np.int64)
+    with ThreadPoolExecutor(threads) as pool:
+        blocks = (pool.map if threads > 1 else map)(contest.play_block, starts)
+        try:
+            for start, (patients, levels) in zip(starts, blocks, strict=True):
+                by_patient += patients
+                so_far += levels
+                advance(len(rows) * min(BLOCK, len(opponents) - start))
+        finally:
+            pool.shutdown(cancel_futures=True)  # so that an interrupt need not wait for the rest
+    return Scores(by_patient, np.diff(so_far, axis=1, prepend=0))

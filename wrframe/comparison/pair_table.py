@@ -1,0 +1,267 @@
+"""The results of a pair table."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from wrframe import arguments
+from wrframe.columns import Table
+from wrframe.comparison.compare import RESULTS
+from wrframe.errors import DataError, few, quote
+from wrframe.inference.counts import Counts
+from wrframe.inference.intervals import DEFAULT_METHOD
+from wrframe.inference.results import Estimate, Significance
+from wrframe.inference.significance import DEFAULT_TEST
+from wrframe.labels import factorize, locate
+from wrframe.reporting.tables import breakdown_table
+from wrframe.types import Frame, Ints, Names, as_frame
+
+
+def _read(pairs: pd.DataFrame) -> tuple[Table, Ints]:
+    """Return the table, and each pair's place in (win, loss, tie)."""
+    if "result" not in Table(pairs):
+        raise DataError(
+            "This is not a pair table: it has no column 'result'. Call compare first, or all_pairs."
+        )
+    table = Table(pairs, "pair" if "pair" in pairs.columns else None, noun="pair")
+    if not len(table):
+        raise DataError("There are no pairs: the pair table is empty.")
+    column = table.column("result")
+    result = locate(column, RESULTS)[0]
+    table.refuse(result < 0, "'result' must be win, loss or tie", "Call compare again.", column)
+    return table, result
+
+
+def _count(table: Table, result: Ints) -> Counts:
+    if "pair" in table and not (ids := table.column("pair")).is_unique:
+        raise DataError(
+            f"Pair id {few(ids[ids.duplicated()].unique())} is used twice, and would be counted "
+            "twice. Drop the repeated rows or, after concat, give each pair its own id."
+        )
+    return Counts(*np.bincount(result, minlength=len(RESULTS)).tolist())
+
+
+def counts(pairs: pd.DataFrame) -> Counts:
+    """Count a pair table's wins, losses and ties.
+
+    Parameters
+    ----------
+    pairs : DataFrame
+        The result of `compare`.
+
+    Returns
+    -------
+    Counts
+
+    Examples
+    --------
+    >>> pd.DataFrame({"result": ["win", "win", "loss", "tie"]}).wr.counts()
+    Counts(wins=2, losses=1, ties=1)
+    """
+    return _count(*_read(pairs))
+
+
+def win_ratio(
+    pairs: pd.DataFrame, method: str = DEFAULT_METHOD, confidence_level: float = 0.95
+) -> Estimate:
+    """Estimate wins over losses.
+
+    Parameters
+    ----------
+    pairs : DataFrame
+        The result of `compare`.
+    method : str, default "mover-wilson"
+        Or ``mover-ac``, ``wald``, ``wald-log``, ``pocock``, ``fieller``, ``score``, ``exact``.
+    confidence_level : float, default 0.95
+
+    Returns
+    -------
+    Estimate
+
+    Examples
+    --------
+    >>> pd.DataFrame({"result": ["win", "win", "loss", "tie"]}).wr.win_ratio().estimate
+    2.0
+    """
+    return counts(pairs).win_ratio(method, confidence_level)
+
+
+def net_benefit(
+    pairs: pd.DataFrame, method: str = DEFAULT_METHOD, confidence_level: float = 0.95
+) -> Estimate:
+    """Estimate the share of wins less the share of losses.
+
+    Parameters
+    ----------
+    pairs : DataFrame
+        The result of `compare`.
+    method : {"mover-wilson", "mover-ac", "wald", "score"}, default "mover-wilson"
+    confidence_level : float, default 0.95
+
+    Returns
+    -------
+    Estimate
+
+    Examples
+    --------
+    >>> pd.DataFrame({"result": ["win", "win", "loss", "tie"]}).wr.net_benefit().estimate
+    0.25
+    """
+    return counts(pairs).net_benefit(method, confidence_level)
+
+
+def win_odds(
+    pairs: pd.DataFrame, method: str = DEFAULT_METHOD, confidence_level: float = 0.95
+) -> Estimate:
+    """Estimate the ratio in which each tie counts as half a win and half a loss.
+
+    Parameters
+    ----------
+    pairs : DataFrame
+        The result of `compare`.
+    method : {"mover-wilson", "mover-ac", "wald", "score"}, default "mover-wilson"
+    confidence_level : float, default 0.95
+
+    Returns
+    -------
+    Estimate
+
+    Examples
+    --------
+    >>> pd.DataFrame({"result": ["win", "tie"]}).wr.win_odds().estimate
+    3.0
+    """
+    return counts(pairs).win_odds(method, confidence_level)
+
+
+def test(
+    pairs: pd.DataFrame, method: str = DEFAULT_TEST, alternative: str = "two-sided"
+) -> Significance:
+    """Test that wins and losses are equally likely.
+
+    Parameters
+    ----------
+    pairs : DataFrame
+        The result of `compare`.
+    method : {"mcnemar", "pocock", "exact", "mid-p"}, default "mcnemar"
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        ``"greater"`` means that the treated arm wins more often.
+
+    Returns
+    -------
+    Significance
+
+    Examples
+    --------
+    >>> pd.DataFrame({"result": ["win"] * 4}).wr.test("exact", "greater").pvalue
+    0.0625
+    """
+    return counts(pairs).test(method, alternative)
+
+
+def summary(
+    pairs: pd.DataFrame,
+    method: str = DEFAULT_METHOD,
+    test: str = DEFAULT_TEST,
+    confidence_level: float = 0.95,
+    *,
+    by: Names | None = None,
+) -> Frame:
+    """Tabulate estimates, intervals and the two-sided p-value.
+
+    Parameters
+    ----------
+    pairs : DataFrame
+        The result of `compare`.
+    method : str, default "mover-wilson"
+        An interval method, which lists the estimands that it has, or ``"all"``.
+    test : str, default "mcnemar"
+    confidence_level : float, default 0.95
+    by : str or list of str, optional
+        Columns of the pair table that define subgroups; see ``keep`` in `compare`. Pairs with a
+        missing value form a subgroup of their own.
+
+    Returns
+    -------
+    DataFrame
+        The `by` columns, then ``estimand``, ``method``, ``estimate``, ``lower``, ``upper``,
+        ``test``, ``pvalue``, ``wins``, ``losses``, ``ties`` and ``note``.
+
+    Examples
+    --------
+    >>> pairs = pd.DataFrame({"sex": list("FFFMM"), "result": "win win loss win loss".split()})
+    >>> pairs.wr.summary("exact", by="sex")[["sex", "estimate", "wins", "losses"]]
+      sex  estimate  wins  losses
+    0   F       2.0     2       1
+    1   M       1.0     1       1
+    """
+    table, result = _read(pairs)
+    names = arguments.distinct("by", by)
+    for name in names:
+        if name not in table:
+            raise DataError(
+                f"The pair table has no column {quote(name)}; it has {few(pairs.columns)}. "
+                "Carry it over with compare(..., keep=...)."
+            )
+    group = table.groups(names, role=None)
+    order = np.argsort(group, kind="stable")
+    parts, first_rows = [], []
+    for rows in np.split(order, np.cumsum(np.bincount(group))[:-1]):
+        parts.append(_count(table.take(rows), result[rows]).summary(method, test, confidence_level))
+        first_rows += [rows[0]] * len(parts[-1])
+    if clashing := [name for name in names if name in parts[0].columns]:
+        raise DataError(f"The summary has its own column {few(clashing)}. Rename yours.")
+    labels = pairs[names].iloc[first_rows].reset_index(drop=True)
+    return as_frame(pd.concat([labels, pd.concat(parts, ignore_index=True)], axis=1))
+
+
+def _hierarchy(table: Table) -> tuple[list[str], Ints]:
+    """Return the endpoints in priority order, and each decided pair's place among them."""
+    column, level = table.column("decided_by"), table.numbers("level")
+    codes, labels = factorize(column)
+    table.refuse(
+        (codes < 0) | np.isnan(level),
+        "A decided pair has no 'decided_by' or 'level'",
+        "Call compare again. If the table comes from a CSV file, read it with wr.read.",
+    )
+    steps = sorted(set(zip(level.tolist(), codes.tolist(), strict=True)))
+    if not len(steps) == len(labels) == len(np.unique(level)):
+        raise DataError(
+            "The pair table mixes different hierarchies: 'decided_by' and 'level' disagree. "
+            "Break each analysis down by itself."
+        )
+    names = [labels[code] for _, code in steps]
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+        whole = list(column.dtype.categories)
+        if all(whole.index(labels[code]) + 1 == priority for priority, code in steps):
+            names = whole
+    return names, np.array([names.index(label) for label in labels], dtype=np.int64)[codes]
+
+
+def breakdown(pairs: pd.DataFrame) -> Frame:
+    """Count the pairs that each endpoint decided.
+
+    Parameters
+    ----------
+    pairs : DataFrame
+        The result of `compare`.
+
+    Returns
+    -------
+    DataFrame
+        In priority order: ``endpoint``, ``wins``, ``losses``, ``undecided`` (after this endpoint)
+        and ``cumulative_win_ratio``.
+
+    Examples
+    --------
+    >>> matched = wr.datasets.load_udca().wr.match("trt", treated=1, on="bili")
+    >>> list(matched.wr.compare(["death", "transplant"]).wr.breakdown().endpoint)
+    ['death', 'transplant']
+    """
+    table, result = _read(pairs)
+    total = _count(table, result).n_pairs
+    decided = result != RESULTS.index("tie")
+    names, place = _hierarchy(table.take(decided))
+    wins, losses = (np.bincount(place[result[decided] == r], minlength=len(names)) for r in (0, 1))
+    return breakdown_table(names, np.array([wins, losses]), total)

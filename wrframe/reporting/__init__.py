@@ -1,0 +1,1 @@
+"""Tables, plots and the HTML page: plain frames in, pictures and text out."""

@@ -1,0 +1,112 @@
+"""What all plots share: colours, a figure of the right size, and text that stays text."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# From the Okabe-Ito palette, which colour-blind readers can tell apart.
+WIN, LOSS, TIE = "#0072B2", "#D55E00", "#CFCFCF"
+TREATED, CONTROL = "#009E73", "#CC79A7"
+INK, FAINT = "#222222", "#8A8A8A"
+
+FONT_SIZE = 9
+WIDTH = 8.0
+LINE_HEIGHT = 0.16
+_LABEL_CHARACTERS = 28
+_OWN_FIGURE = "wrframe"
+
+
+def page_axes() -> Axes:
+    """Return Axes that pyplot does not know of, on a figure that a plot may resize."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(layout="constrained")
+    figure.set_label(_OWN_FIGURE)
+    return figure.add_subplot()
+
+
+def prepare(ax: Axes | None, height: float) -> Axes:
+    """Return the user's Axes, or new ones of the height that the plot needs."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(WIDTH, height), layout="constrained")[1]
+    elif (figure := ax.get_figure(root=True)) and figure.get_label() == _OWN_FIGURE:
+        figure.set_size_inches(WIDTH, height)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=FONT_SIZE)
+    return ax
+
+
+def wrap(label: object, width: int = _LABEL_CHARACTERS) -> str:
+    """Break a long label into lines."""
+    text = str(label)
+    return text if len(text) <= width else textwrap.fill(text, width)
+
+
+def most_lines(labels: Iterable[str]) -> int:
+    """Return the number of lines in the tallest label."""
+    return max(label.count("\n") + 1 for label in labels)
+
+
+def prepare_rows(ax: Axes | None, names: Sequence[object]) -> Axes:
+    """Return Axes with one labelled row for each name, the first on top."""
+    labels = [wrap(name) for name in names]
+    ax = prepare(ax, 1.3 + len(labels) * (0.16 + LINE_HEIGHT * most_lines(labels)))
+    ax.set_yticks(range(len(labels)), labels, parse_math=False)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    return ax
+
+
+def side_column(ax: Axes, heading: str, cells: Sequence[str], offset: float) -> float:
+    """Write a column of figures right of the rows, and return its right edge in points."""
+    edge = offset + 12 + 0.64 * FONT_SIZE * max(map(len, [heading, *cells]))
+    style: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "fontsize": FONT_SIZE}
+    for row, cell in enumerate(cells):
+        ax.annotate(
+            cell, (1, row), (edge, 0), xycoords=("axes fraction", "data"), va="center", **style
+        )
+    ax.annotate(heading, (1, 1), (edge, 5), xycoords="axes fraction", weight="bold", **style)
+    return edge
+
+
+def legend_above(ax: Axes) -> None:
+    """Put the legend over the plot, where it can hide nothing."""
+    count = len(ax.get_legend_handles_labels()[0])
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=count if count <= 3 else 2,
+        frameon=False,
+        fontsize=FONT_SIZE,
+        borderaxespad=0,
+        handlelength=1.2,
+        columnspacing=1.2,
+    )
+
+
+def ratio_axis(ax: Axes, low: float, high: float) -> None:
+    """Make x a log axis with a few ticks in plain numbers."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    ax.set_xlim(low, high)
+    decades = np.log10(high / low)
+    locator: ticker.Locator
+    if decades < 0.8:
+        locator = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+    else:
+        locator = ticker.LogLocator(subs=(1, 2, 5) if decades < 2.2 else (1,), numticks=6)
+    ticks = np.asarray(locator.tick_values(low, high))
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
