@@ -1,0 +1,1 @@
+"""The pre-specified analysis: its plan, its run, resampling, and its write-ups."""
