@@ -1,0 +1,1 @@
+"""Planning a trial: sample size, exact operating characteristics, and simulation."""
