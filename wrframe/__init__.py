@@ -1,0 +1,98 @@
+"""Win-ratio analysis of clinical trials, inside pandas.
+
+Importing the package adds the ``.wr`` accessor to every DataFrame. The names in ``__all__`` are the
+public interface; the modules behind them may move.
+
+Examples
+--------
+>>> endpoints = ["death", "transplant", "progression", "varices"]
+>>> pairs = (
+...     wr.datasets.load_udca()
+...     .wr.risk_score(["stage", "bili"], endpoints)
+...     .wr.match("trt", treated=1)
+...     .wr.compare(endpoints)
+... )
+>>> list(pairs.wr.summary().estimand)
+['win_ratio', 'net_benefit', 'win_odds']
+"""
+
+from wrframe import accessor as accessor
+from wrframe import datasets
+from wrframe.analysis.analysis import Analysis, analyze, analyze_file
+from wrframe.analysis.plan import Plan
+from wrframe.comparison.all_pairs import all_pairs
+from wrframe.comparison.all_pairs_result import AllPairs
+from wrframe.comparison.compare import compare
+from wrframe.comparison.pair_table import (
+    breakdown,
+    counts,
+    net_benefit,
+    summary,
+    test,
+    win_odds,
+    win_ratio,
+)
+from wrframe.data.dated import from_dates
+from wrframe.data.event_log import from_events
+from wrframe.data.long import from_adtte, from_long
+from wrframe.data.read import read
+from wrframe.endpoints import Binary, Continuous, Ordinal, Recurrent, TimeToEvent
+from wrframe.errors import DataError, DataWarning
+from wrframe.inference.counts import Counts
+from wrframe.inference.results import Estimate, Significance, Tally
+from wrframe.matching.balance import balance
+from wrframe.matching.match import match
+from wrframe.matching.scores import fit_risk_model, propensity_score, risk_score
+from wrframe.planning.enumeration import operating_characteristics
+from wrframe.planning.simulation import simulate_power
+from wrframe.planning.sizing import power, power_curve, sample_size
+from wrframe.planning.trial import simulate_trial
+from wrframe.types import Frame
+from wrframe.version import __version__
+
+__all__ = [
+    "AllPairs",
+    "Analysis",
+    "Binary",
+    "Continuous",
+    "Counts",
+    "DataError",
+    "DataWarning",
+    "Estimate",
+    "Frame",
+    "Ordinal",
+    "Plan",
+    "Recurrent",
+    "Significance",
+    "Tally",
+    "TimeToEvent",
+    "__version__",
+    "all_pairs",
+    "analyze",
+    "analyze_file",
+    "balance",
+    "breakdown",
+    "compare",
+    "counts",
+    "datasets",
+    "fit_risk_model",
+    "from_adtte",
+    "from_dates",
+    "from_events",
+    "from_long",
+    "match",
+    "net_benefit",
+    "operating_characteristics",
+    "power",
+    "power_curve",
+    "propensity_score",
+    "read",
+    "risk_score",
+    "sample_size",
+    "simulate_power",
+    "simulate_trial",
+    "summary",
+    "test",
+    "win_odds",
+    "win_ratio",
+]

@@ -1,0 +1,174 @@
+"""The command line. Results go to standard output; warnings and progress to standard error."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+from wrframe import datasets
+from wrframe.analysis import example, export, report, wording
+from wrframe.analysis.analysis import Analysis, analyze_file
+from wrframe.analysis.plan import Plan
+from wrframe.errors import DataError, collect_warnings
+from wrframe.inference.counts import SUMMARY_METHODS, Counts
+from wrframe.inference.intervals import DEFAULT_METHOD
+from wrframe.inference.significance import DEFAULT_TEST, TESTS
+from wrframe.planning.sizing import power, sample_size
+from wrframe.reporting import files, tables
+from wrframe.version import __version__
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def _analysis(plan_file: Path, data: Path | None, page: Path | None) -> Analysis:
+    plan = Plan.from_toml(plan_file)
+    if page is not None:
+        report.check_target(page, plan, data)  # before the long part
+    analysis = analyze_file(plan, data)
+    if page is not None:
+        analysis.report(page)
+        print(f"Wrote {page}", file=sys.stderr)
+    return analysis
+
+
+def _analyze(args: argparse.Namespace) -> str:
+    import joblib
+
+    with joblib.parallel_config(n_jobs=args.jobs):
+        analysis = _analysis(args.plan, args.data, args.report)
+        if args.json:
+            return export.to_json(export.analysis_record(analysis))
+        return wording.analysis_text(analysis, resample=True)
+
+
+def _example(args: argparse.Namespace) -> str:
+    return example.udca_text(_analysis(datasets.path("udca.toml"), None, args.report))
+
+
+def _counts(args: argparse.Namespace) -> str:
+    counts = Counts(args.wins, args.losses, args.ties)
+    summary = counts.summary(args.method, args.test, args.confidence_level)
+    if args.json:
+        return export.to_json(
+            export.summary_record(summary) | {"confidence_level": args.confidence_level}
+        )
+    return f"{counts}\n\n{tables.summary_text(summary, args.confidence_level)}"
+
+
+def _sample_size(args: argparse.Namespace) -> str:
+    design = {key: getattr(args, key) for key in ("win_ratio", "net_benefit", "p_tie", "alpha")}
+    n_pairs = sample_size(**design, power=args.power, exact=args.exact)
+    reached = power(n_pairs, **design, exact=args.exact)
+    if args.json:
+        return export.to_json(
+            {"n_pairs": n_pairs, "n_patients": 2 * n_pairs, "power": reached, "exact": args.exact}
+        )
+    how = "exactly" if args.exact else "by the normal approximation"
+    return (
+        f"{n_pairs} pairs ({2 * n_pairs} paired patients) give {reached:.1%} power, {how}, "
+        f"for a two-sided test at alpha = {args.alpha:g}."
+    )
+
+
+def _plan(args: argparse.Namespace) -> str:
+    text = resources.files("wrframe.analysis").joinpath("starter.toml").read_text(encoding="utf-8")
+    if args.file is None:
+        return text.rstrip()
+    files.write_whole(files.check_target(args.file), text)
+    return f"Wrote {args.file}. Edit it, then run: wrframe analyze {args.file}"
+
+
+def _workers(text: str) -> int:
+    if text != "-1" and not (text.isdecimal() and int(text)):
+        raise argparse.ArgumentTypeError("give a number of at least 1, or -1 for all cores")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="wrframe", description="Win-ratio analysis of clinical trials."
+    )
+    parser.add_argument("--version", action="version", version=f"wrframe {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(
+        name: str, run: object, about: str, *, json: bool = False
+    ) -> argparse.ArgumentParser:
+        # Abbreviated flags would break when a later release adds a flag with the same start.
+        added = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        added.set_defaults(run=run)
+        if json:
+            added.add_argument("--json", action="store_true", help="print strict JSON")
+        return added
+
+    add = command("analyze", _analyze, "Run a plan on a trial's file.", json=True).add_argument
+    add("plan", type=Path, help="the plan; 'wrframe plan' gives one to start from")
+    add("--data", type=Path, metavar="FILE", help="the data, in place of the plan's file")
+    add("--report", type=Path, metavar="FILE.html", help="also write the HTML report")
+    add(
+        "--jobs",
+        type=_workers,
+        default=1,
+        metavar="N",
+        help="workers for resampling; -1 for all cores",
+    )
+
+    add = command("plan", _plan, "Give a commented plan to start from.").add_argument
+    add("file", type=Path, nargs="?", help="a new file to write; by default it is printed")
+
+    add = command("counts", _counts, "Analyse the counts of matched pairs.", json=True).add_argument
+    for name in ("wins", "losses", "ties"):
+        add(name, type=int, help=f"the number of {name}")
+    add("--method", default=DEFAULT_METHOD, choices=SUMMARY_METHODS, help="default: %(default)s")
+    add("--test", default=DEFAULT_TEST, choices=list(TESTS), help="default: %(default)s")
+    add(
+        "--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: %(default)s"
+    )
+
+    add = command("sample-size", _sample_size, "Size a matched trial.", json=True).add_argument
+    add("--win-ratio", type=float, help="the effect to detect")
+    add("--net-benefit", type=float, help="the effect, in place of --win-ratio")
+    add("--p-tie", type=float, required=True, help="the share of pairs that tie")
+    add("--power", type=float, default=0.8, help="default: %(default)s")
+    add("--alpha", type=float, default=0.05, help="two-sided; default: %(default)s")
+    add("--exact", action="store_true", help="the smallest size whose exact power is enough")
+
+    add = command("example", _example, "Run the worked example.").add_argument
+    add("name", choices=["udca"])
+    add(
+        "--report",
+        type=Path,
+        nargs="?",
+        const=Path("udca.html"),
+        metavar="FILE.html",
+        help="also write the HTML report (default: udca.html)",
+    )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit code."""
+    args = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a label's letters
+    try:
+        with collect_warnings(silent=True) as warnings:
+            try:
+                output = args.run(args)
+            finally:
+                for message in warnings:
+                    print(f"warning: {message}", file=sys.stderr)
+        print(output, flush=True)
+    except BrokenPipeError:  # as under `head`; Python's last flush must not fail again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (DataError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    return 0
