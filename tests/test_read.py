@@ -130,10 +130,15 @@ def test_one_date_settles_the_order_for_the_whole_file():
         ("a,2020,2021\nx,1,2\ny,3,4\n", {}, "x"),
         ("a,b,\n1,2,note\n3,4,\n", {}, 1),
         ("a\n1\n2\n", {}, 1),
+        ("a,b\n1e-05,1\n2,1\n", {}, 1e-5),
     ],
 )
 def test_first_value(content, options, value):
     assert read(content, **options).a[0] == value
+
+
+def test_a_number_can_mean_missing():
+    assert list(read("a,b\n-99,1\n2,1\n", missing=[-99]).a.isna()) == [True, False]
 
 
 def test_a_column_is_typed_by_all_of_its_cells():

@@ -19,10 +19,11 @@ from wrframe.endpoints import Mask, Outcome
 from wrframe.errors import DataError
 from wrframe.types import Floats, Ints
 
-# A block's tables and a tile's bit sets should stay in the processor's cache together.
+# Smaller tiles would suit the cache better, but threads would then queue for the interpreter.
 BLOCK = 1024
-TILE = 2048
-_PAIRS_PER_THREAD = 10_000_000
+TILE = 8192
+_PAIRS_PER_THREAD = 50_000_000
+_LARGE_BLOCK_BYTES = 30_000_000
 _MOST_WORKING_BYTES = 2 * 1024**3
 
 
@@ -55,11 +56,6 @@ class _Ranking:
         return table, np.repeat(np.arange(size + 1, dtype=np.uint16), runs).take(self._reached)
 
 
-def _row_counts(bits: Mask) -> NDArray[np.uint16]:
-    counts: NDArray[np.uint16] = np.einsum("ij->i", np.bitwise_count(bits), dtype=np.uint16)
-    return counts
-
-
 class _Contest:
     """One group of patients against a group of opponents."""
 
@@ -76,7 +72,7 @@ class _Contest:
                 )
 
     def play_block(self, start: int) -> tuple[NDArray[np.uint16], Ints]:
-        """Return wins and losses against one block: by patient, and summed down to each level."""
+        """Return wins and losses against one block: by patient, and by endpoint."""
         tables: dict[tuple[int, int], list[tuple[Mask, Mask]]] = {}
 
         def ask(level: int, tile: slice, number: int) -> tuple[Mask, Mask]:
@@ -86,19 +82,27 @@ class _Contest:
             return ours, theirs
 
         by_patient = np.empty((2, self._size), dtype=np.uint16)
-        so_far = np.zeros((2, len(self._outcomes)), dtype=np.int64)
+        by_level = np.zeros((2, len(self._outcomes)), dtype=np.int64)
         for first in range(0, self._size, TILE):
             tile = slice(first, first + TILE)
-            won, lost = self._outcomes[0].decide(partial(ask, 0, tile))
-            for level, outcome in enumerate(self._outcomes[1:], 1):
-                so_far[:, level - 1] += [
-                    np.bitwise_count(b).sum(dtype=np.uint32) for b in (won, lost)
-                ]
-                win, loss = outcome.decide(partial(ask, level, tile))
-                won, lost = won | (win & ~lost), lost | (loss & ~won)
-            by_patient[:, tile] = _row_counts(won), _row_counts(lost)
-        so_far[:, -1] = by_patient.sum(axis=1)
-        return by_patient, so_far
+            win, loss = self._outcomes[0].decide(partial(ask, 0, tile))
+            undecided = ~(win | loss)
+            # A word's 64 pairs are each decided once at most, so a byte holds its count.
+            counts = np.zeros((2, *win.shape), dtype=np.uint8)
+            for level, outcome in enumerate(self._outcomes):
+                if level > 0:
+                    win, loss = outcome.decide(partial(ask, level, tile))
+                    win &= undecided
+                    loss &= undecided
+                    if level + 1 < len(self._outcomes):
+                        undecided ^= win
+                        undecided ^= loss
+                for side, bits in enumerate((win, loss)):
+                    found = np.bitwise_count(bits)
+                    counts[side] += found
+                    by_level[side, level] += found.sum(dtype=np.uint32)
+            np.einsum("sij->si", counts, dtype=np.uint16, out=by_patient[:, tile])
+        return by_patient, by_level
 
 
 def _threads(outcomes: Sequence[Outcome], n_rows: int, n_opponents: int) -> int:
@@ -126,16 +130,19 @@ def score_against(
 ) -> Scores:
     """Compare each of `rows` with each of `opponents`, and tell `advance` of the pairs done."""
     threads = _threads(outcomes, len(rows), len(opponents))
+    # Once glibc has freed one large block, it reuses memory in place of returning it to the system
+    # after every tile. That spares many page faults, and the block itself is never touched.
+    np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
     contest, starts = _Contest(outcomes, rows, opponents), range(0, len(opponents), BLOCK)
     by_patient = np.zeros((2, len(rows)), dtype=np.int64)
-    so_far = np.zeros((2, len(outcomes)), dtype=np.int64)
+    by_level = np.zeros((2, len(outcomes)), dtype=np.int64)
     with ThreadPoolExecutor(threads) as pool:
         blocks = (pool.map if threads > 1 else map)(contest.play_block, starts)
         try:
             for start, (patients, levels) in zip(starts, blocks, strict=True):
                 by_patient += patients
-                so_far += levels
+                by_level += levels
                 advance(len(rows) * min(BLOCK, len(opponents) - start))
         finally:
             pool.shutdown(cancel_futures=True)  # so that an interrupt need not wait for the rest
-    return Scores(by_patient, np.diff(so_far, axis=1, prepend=0))
+    return Scores(by_patient, by_level)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wrframe.data.dates import Readings, parse_dates, split_date
-from wrframe.data.numerals import Numerals, settle_decimal
+from wrframe.data.numerals import Numerals, looks_numeric, raw_bytes, settle_decimal
 from wrframe.data.options import ReadOptions
 from wrframe.errors import DataError, quote
 
@@ -29,9 +29,11 @@ class _Dates:
 
 
 def _tidy(text: pa.Array, options: ReadOptions) -> pa.Array:
-    text = pc.utf8_trim_whitespace(text)
-    if pc.any(pc.ends_with(text, '"')).as_py():
-        text = pc.utf8_trim_whitespace(pc.replace_substring_regex(text, _WRAPPED, r"\1"))
+    # Spaces and quotes lie at or below '"', and as signed bytes so does all that is not ASCII.
+    if any(used.view("int8").min(initial=127) <= ord('"') for used, _ in raw_bytes(text)):
+        text = pc.utf8_trim_whitespace(text)
+        if pc.any(pc.ends_with(text, '"')).as_py():
+            text = pc.utf8_trim_whitespace(pc.replace_substring_regex(text, _WRAPPED, r"\1"))
     missing = pc.is_in(text, value_set=pa.array(options.missing, text.type))
     return pc.if_else(missing, None, text) if pc.any(missing).as_py() else text
 
@@ -52,10 +54,13 @@ def _dates(text: pa.Array) -> pa.Array | _Dates | None:
 
 
 def _classify(name: str, text: pa.Array, options: ReadOptions) -> pa.Array | Numerals | _Dates:
-    text = _tidy(text, options)
+    # A code such as -99 can mean missing, and then the cells must be tidied first.
+    numerals = None if any(map(looks_numeric, options.missing)) else Numerals.detect_plain(text)
+    if numerals is None:
+        text = _tidy(text, options)
+        numerals = Numerals.detect(text)
     if text.null_count == len(text):
         return pa.nulls(len(text), pa.float64())
-    numerals = Numerals.detect(text)
     if name.casefold() == str(options.id).casefold() or _ID_HEADER.fullmatch(name):
         # Patients 1.1 and 1.10 are two people, but 1,001 and 2.0 are whole numbers.
         if numerals is None or numerals.whole:

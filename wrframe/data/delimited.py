@@ -92,23 +92,26 @@ def _read_body(data: bytes, sep: str, skipped: int, width: int) -> list[pa.Array
             pyarrow.csv.ParseOptions(
                 delimiter=sep, newlines_in_values=quoted, invalid_row_handler=on_odd_row
             ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,  # as_utf8 has checked it
+            ),
         )
     except pa.ArrowInvalid as error:
         _refuse_bad_row(data, sep, skipped, width)
         raise DataError(f"It is not a well-formed table: {error}") from None
     # Arrow lets a quote that is never closed swallow the rows below it, in the last field.
     last = table.columns[-1]
-    if quoted and (
-        pc.any(pc.match_substring_regex(last, "[\r\n]")).as_py()
-        or f'{sep}"{last[-1]}'.encode() == data[-len(str(last[-1]).encode()) - 2 :]
-    ):
+    ends_open = data.endswith(f'{sep}"{last[-1].as_py() or ""}'.encode())
+    if quoted and (ends_open or pc.any(pc.match_substring_regex(last, "[\r\n]")).as_py()):
         _refuse_bad_row(data, sep, skipped, width)
     return list(table.columns)
 
 
 def _filled(column: pa.Array) -> pa.Array:
-    return pc.not_equal(pc.utf8_trim_whitespace(column), "")
+    return pc.invert(pc.fill_null(pc.utf8_is_space(column), True))
 
 
 def _without_blank_rows(columns: list[pa.Array]) -> list[pa.Array]:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from wrframe.errors import DataError, quote
 
@@ -37,6 +39,36 @@ def looks_numeric(cell: str) -> bool:
     return any(re.match(_pattern(decimal), cell) for decimal in _OTHER_MARK)
 
 
+def raw_bytes(text: pa.Array) -> Iterator[tuple[NDArray[np.uint8], NDArray[np.int32]]]:
+    """Give each chunk of a text column as its cells' bytes, end to end, and the cells' edges."""
+    for chunk in getattr(text, "chunks", [text]):
+        _, offsets, data = chunk.buffers()
+        edges = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+        yield np.frombuffer(data or b"", np.uint8)[edges[0] : edges[-1]], edges - edges[0]
+
+
+def _plain_numbers(text: pa.Array) -> pa.Array | None:
+    """Convert a column written as programs write numbers, or return None.
+
+    Looking at the raw bytes is several times faster than a regular expression per cell.
+    """
+    if not _all_match(text[:_PROBE], r"^-?\d[\d.]*(e[-+]?\d+)?$"):
+        return None
+    whole = True
+    for used, edges in raw_bytes(text):
+        starts = edges[:-1][np.diff(edges) > 1]
+        letters = used[used > ord("9")] if used.max(initial=0) > ord("9") else used[:0]
+        if (letters != ord("e")).any() or used.min(initial=255) < ord("-"):
+            return None
+        if ((used[starts] == ord("0")) & (used[1:][starts] != ord("."))).any():
+            return None
+        whole = whole and not (len(letters) or (used == ord(".")).any())
+    try:
+        return _exact(text, pc.cast(text, pa.int64())) if whole else pc.cast(text, pa.float64())
+    except pa.ArrowInvalid:
+        return None
+
+
 @dataclass(frozen=True)
 class Numerals:
     """A column of numbers as text, and the decimal marks under which all of it can be read."""
@@ -44,10 +76,23 @@ class Numerals:
     text: pa.Array
     marks: tuple[str, ...]
     whole: bool = False
+    plain: pa.Array | None = None
+
+    @classmethod
+    def detect_plain(cls, text: pa.Array) -> Numerals | None:
+        """Return None unless every cell is a number as programs write it, without spaces."""
+        plain = _plain_numbers(text)
+        if plain is None:
+            return None
+        whole = not pa.types.is_floating(plain.type)
+        either = whole or _all_match(text, _pattern(","))
+        return cls(text, tuple(_OTHER_MARK) if either else (".",), whole, plain)
 
     @classmethod
     def detect(cls, text: pa.Array) -> Numerals | None:
         """Return None unless every cell is a number. A leading zero marks a code, as in 007."""
+        if (plain := cls.detect_plain(text)) is not None:
+            return plain
         if _all_match(text, r"^-?(0|[1-9]\d*)$"):
             return cls(text, tuple(_OTHER_MARK), whole=True)
         marks = tuple(mark for mark in _OTHER_MARK if _all_match(text, _pattern(mark)))
@@ -62,14 +107,9 @@ class Numerals:
 
     def values(self, decimal: str) -> pa.Array:
         """Convert the column. Whole numbers too long to hold exactly stay text."""
-        if self.whole:
-            return _whole_numbers(self.text)
         text, decimal = self.text, decimal if decimal in self.marks else self.marks[0]
-        if decimal == ".":
-            try:
-                return pc.cast(text, pa.float64())
-            except pa.ArrowInvalid:
-                pass  # there are group marks to remove
+        if self.plain is not None and (self.whole or decimal == "."):
+            return self.plain
         text = pc.replace_substring_regex(text, f"[{_OTHER_MARK[decimal]}{_GROUP_MARKS}]", "")
         text = pc.replace_substring(pc.replace_substring(text, _MINUS, "-"), decimal, ".")
         return _whole_numbers(text) if _all_match(text, r"^-?\d+$") else pc.cast(text, pa.float64())
@@ -77,10 +117,13 @@ class Numerals:
 
 def _whole_numbers(text: pa.Array) -> pa.Array:
     try:
-        numbers = pc.cast(text, pa.int64())
+        return _exact(text, pc.cast(text, pa.int64()))
     except pa.ArrowInvalid:
         return text
-    # Beside a missing value, pandas holds whole numbers as floats.
+
+
+def _exact(text: pa.Array, numbers: pa.Array) -> pa.Array:
+    """Keep the text where pandas would round: beside a missing value, it holds floats."""
     rounded = numbers.null_count and (pc.max(pc.abs(numbers)).as_py() or 0) > _LARGEST_EXACT_FLOAT
     return text if rounded else numbers
 
