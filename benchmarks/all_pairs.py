@@ -16,7 +16,8 @@ BUYSETEST = f"""
 took <- system.time({{
   fit <- BuyseTest(
     trt ~ tte(death_time, status = "death_event") +
-      tte(hospitalisation_time, status = "hospitalisation_event") + cont(score, threshold = {THRESHOLD}),
+      tte(hospitalisation_time, status = "hospitalisation_event") +
+      cont(score, threshold = {THRESHOLD}),
     data = d, scoring.rule = "Gehan", method.inference = "u-statistic", trace = 0)
   ratio <- confint(fit, statistic = "winRatio")
 }})[["elapsed"]]
@@ -82,9 +83,8 @@ def main():
         )
         print(f"{n:,} patients: {took:.3f} s, {each * 1e9:.2f} ns a pair, {peak:.0f} MB; {ratios}")
     large = trial(100_000)
-    print(
-        f"the baseline itself, 100,000 patients: {seconds(lambda: baseline(large), 1) / 2.5:.1f} ns a pair"
-    )
+    each = seconds(lambda: baseline(large), 1) / 50_000**2
+    print(f"the baseline itself, 100,000 patients: {each * 1e9:.1f} ns a pair")
     repeated = trial(10_000, hazards={"death": 0.1, "hosp": 1.0}, recurrent="hosp", frailty=1)
     took = seconds(
         lambda: repeated.wr.all_pairs(["death", wr.Recurrent("hosp")], "trt", treated=1).summary()

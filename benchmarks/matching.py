@@ -58,9 +58,7 @@ def other_methods():
         "Mahalanobis nearest, no overlap": ("no overlap", "nearest", ["score", "x2"]),
     }.items():
         took, peak = isolated(time_match, 20_000, *args)
-        print(
-            f"{label}, 20,000 patients: {took:.2f} s, {took / baseline:.0f} times nearest, {peak:.0f} MB"
-        )
+        print(f"{label}, n = 20,000: {took:.2f} s, {took / baseline:.0f} x nearest, {peak:.0f} MB")
 
 
 def chain():
@@ -99,9 +97,7 @@ def resampling():
         lambda: udca.patients.wr.match("trt", treated=1).wr.compare(udca.plan.endpoints), 20
     )
     each = seconds(lambda: udca.rerandomization_test(9999)) / 9999
-    print(
-        f"one UDCA permutation: {each * 1e6:.0f} microseconds, 1/{call / each:.0f} of match + compare"
-    )
+    print(f"one UDCA permutation: {each * 1e3:.3f} ms, 1/{call / each:.0f} of match + compare")
     plan = wr.Plan(ENDPOINTS, "trt", treated=1, matching={"covariates": ["x1", "x2"]})
     analysis = wr.simulate_trial(2700).wr.analyze(plan)
     one, two = (

@@ -45,9 +45,7 @@ def main():
     )
     exact = seconds(lambda: [wr.operating_characteristics(*design) for design in designs], 2)
     sampled = seconds(lambda: [sample(*design) for design in designs], 1)
-    print(
-        f"the paper's {len(designs)} designs: {exact:.1f} s, {exact / sampled:.2f} times 10,000 draws each"
-    )
+    print(f"the paper's {len(designs)} designs: {exact:.1f} s, {exact / sampled:.2f} x sampling")
     for n_pairs in (1000, 3000):
         took, peak = isolated(enumerate_at, n_pairs)
         print(f"operating_characteristics, {n_pairs:,} pairs: {took:.1f} s, {peak:.0f} MB")
@@ -58,9 +56,7 @@ def main():
         seconds(lambda j=jobs: wr.simulate_power(plan, 400, hazard_ratios=0.7, n_jobs=j), 1)
         for jobs in (1, 2)
     )
-    print(
-        f"simulate_power, 1,000 trials of 400: {two:.0f} s on two workers, {one / two:.2f} times as fast as one"
-    )
+    print(f"simulate_power, 1,000 trials of 400: {two:.0f} s on two workers, {one / two:.2f} x one")
     print(f"a plain Python loop: {machine_ceiling():.2f} times as fast on two workers as on one")
 
 

@@ -42,6 +42,11 @@ def test_letter_case_in_headers_and_labels_changes_nothing():
     pd.testing.assert_frame_equal(analysis.pairs, udca_pairs())
 
 
+def test_headers_may_be_written_as_words():
+    df = wr.datasets.load_udca().rename(columns=lambda name: name.replace("_", " ").title())
+    pd.testing.assert_frame_equal(df.wr.analyze(udca_plan(data={})).pairs, udca_pairs())
+
+
 def test_every_patient_is_accounted_for():
     plan = wr.Plan(
         ["death"], "rx", treated="Lev+5FU", control="Obs", matching={"covariates": "nodes"}
@@ -130,7 +135,7 @@ def test_the_starter_plan_loads_and_its_optional_lines_are_valid():
         ("control = 0", "permutations = -1", "permutations must be"),
         ("control = 0", "confidence_level = 95", "confidence_level"),
         ("control = 0", 'pair = "p"', "either pair"),
-        ("control = 0", "control = ", "TOML.*line 5"),
+        ("control = 0", "control = ", "TOML.*line 6"),
         ('"bili"]', '"trt"]', "blind"),
         ('"bili"]', '"bili"]\non = "bili"', "either covariates"),
         (

@@ -162,6 +162,7 @@ def test_a_missing_value_is_warned_of():
         (lambda m: m.wr.compare(SEVEN, arm="trt"), "treated="),
         (lambda m: m.wr.compare(SEVEN, keep="stage"), "differs within a pair"),
         (lambda m: m.wr.compare(["deaht"]), "Did you mean 'death_time'"),
+        (lambda m: m.wr.compare(["stroke"]), "no column 'stroke_time'. There are"),
         (lambda m: m.wr.compare(["death", "death"]), "used twice"),
         (lambda m: m.wr.compare({"death", "varices"}), "a set has none"),
         (lambda m: m.wr.compare([]), "endpoints must list"),

@@ -192,6 +192,13 @@ def test_arms_can_be_pooled_or_passed_over():
     assert two.loc[two.rx == "Lev+5FU", ["pair", "is_treated"]].isna().all().all()
 
 
+def test_a_mistyped_arm_is_not_left_out_silently():
+    colon = wr.datasets.load_colon()
+    colon.loc[colon.id == 3, "rx"] = "Obs."
+    with pytest.warns(wr.DataWarning, match=r"rare label 'Obs.' .* 1 patient \(3\)"):
+        colon.wr.match("rx", treated="Lev", control="Obs", on="age")
+
+
 def test_ids_fall_back_to_the_index_and_then_the_row_number():
     udca = wr.datasets.load_udca()
     expected = list(udca.wr.match("trt", treated=1, on="bili").pair.fillna(0))

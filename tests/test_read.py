@@ -164,6 +164,7 @@ def test_a_column_is_typed_by_all_of_its_cells():
         ("a;b\n1.234;1\n", "ambiguous.*decimal="),
         ('a,b\n"1,234",1\n', "ambiguous.*decimal="),
         ('a,b\n1.234,"1,5"\n', "ambiguous.*decimal="),
+        ("id,x\n1,2\nTotal,2\n", "last row, 'Total'"),
         (bytes(range(256)), "not a text table"),
     ],
 )
@@ -213,8 +214,13 @@ def test_a_workbook_with_a_title_and_mixed_cells():
     pd.testing.assert_frame_equal(wr.read(workbook(Empty=[], Data=rows)), CLEAN)
 
 
+def test_a_sheet_of_notes_is_passed_over():
+    with pytest.warns(wr.DataWarning, match="'Data' is read, and not 'Read me'"):
+        assert len(wr.read(workbook(**{"Read me": [["See Data"]], "Data": [HEADER, *ROWS]}))) == 3
+
+
 def test_sheets():
-    path = workbook(Notes=[["a"], ["read me"]], Data=[["a", "b"], [1.234, "#DIV/0!"]])
+    path = workbook(Notes=[["a", "b"], ["read", "me"]], Data=[["a", "b"], [1.234, "#DIV/0!"]])
     with pytest.raises(wr.DataError, match="several sheets.*sheet="):
         wr.read(path)
     with pytest.raises(wr.DataError, match="Did you mean 'Data'"):

@@ -49,6 +49,13 @@ def test_udcas_dated_and_long_forms_agree(spell):
     pd.testing.assert_frame_equal(from_dates(respelt(spell))[expected.columns], expected)
 
 
+def test_an_event_that_nobody_had():
+    dated = wr.datasets.load_udca("dates").assign(**{"tx.dt": np.nan})
+    found = from_dates(dated)
+    assert found.transplant_event.sum() == 0
+    assert list(found.transplant_time) == list((dated["last.dt"] - dated["entry.dt"]).dt.days)
+
+
 def test_events_after_the_last_visit_are_named():
     dated = wr.datasets.load_udca("dates")
     with pytest.warns(wr.DataWarning) as caught:

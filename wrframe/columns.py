@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,7 @@ from wrframe.labels import (
 )
 from wrframe.types import Flags, Floats, Ints, Labels
 
+_STRAY_SHARE = 0.03
 _EVENT_CODES = {0: 0.0, 1: 1.0, "n": 0.0, "y": 1.0, "f": 0.0, "t": 1.0}
 
 
@@ -246,6 +248,15 @@ class Table:
                 f"Column {quote(name)} has several arms besides the treated one: {few(held[1])}. "
                 "Name the control arm with control=, or pool several in a list."
             )
+        # A real third arm is left out on purpose. A handful of rows is more likely a typing error.
+        compared = is_treated | is_control
+        stray = ~compared & (np.bincount(codes)[codes] <= max(2, _STRAY_SHARE * compared.sum()))
+        if stray.any():
+            warn(
+                f"The rare label {few(labels[code] for code in pd.unique(codes[stray]))} in "
+                f"{quote(name)} is neither treated nor control, which leaves out "
+                f"{self.who(stray)}. Correct it if it is a typing error."
+            )
         return Arms(is_treated, is_control, sorted(held[0], key=str), sorted(held[1], key=str))
 
     def matched_arms(self) -> Arms:
@@ -268,17 +279,17 @@ def as_number(value: object) -> float | None:
         return None
 
 
+def _header_key(header: object) -> str:
+    return re.sub(r"[\s_.-]+", "_", str(header).strip()).casefold()
+
+
 def respell_columns(df: pd.DataFrame, wanted: Iterable[str]) -> pd.DataFrame:
-    """Rename headers that differ from a `wanted` name only in letter case or spaces."""
+    """Rename headers that differ from a `wanted` name only in letter case or word separators."""
     Table(df)
     names = [name for name in wanted if isinstance(name, str)]
     renamed = {}
     for name in names:
-        alike = [
-            header
-            for header in df.columns
-            if header not in names and str(header).strip().casefold() == name.strip().casefold()
-        ]
+        alike = [h for h in df.columns if h not in names and _header_key(h) == _header_key(name)]
         if name not in df.columns and len(alike) == 1:
             renamed[alike[0]] = name
     return df.rename(columns=renamed) if renamed else df

@@ -101,5 +101,13 @@ def suggest(name: object, known: Iterable[object]) -> str:
     """Name the nearest of `known`, or list them when none is near."""
     listed = list(known)
     folded = {str(option).casefold(): option for option in listed}
-    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    wanted = str(name).casefold()
+    # A shared ending such as _time would make any two endpoints look alike.
+    stem, _, ending = wanted.rpartition("_")
+    nearest = [
+        option
+        for option in difflib.get_close_matches(wanted, folded)
+        if not (stem and option.endswith(f"_{ending}"))
+        or difflib.get_close_matches(stem, [option.rpartition("_")[0]])
+    ]
     return f"Did you mean {quote(folded[nearest[0]])}?" if nearest else f"There are: {few(listed)}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -25,11 +26,16 @@ def number_or_text(text: str) -> int | float | str:
     return float(text) if _DECIMAL.fullmatch(text) else text
 
 
+def _fold(text: str) -> str:
+    """Remove what a reader would not call a difference: case, spacing, and Unicode forms."""
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
+
+
 def label_key(label: Any) -> Any:
     """Return a form in which the spellings of one label are equal."""
     if not isinstance(label, str):
         return label
-    folded = " ".join(label.split()).casefold()
+    folded = _fold(label)
     return _TRUTH.get(folded, number_or_text(folded))
 
 
@@ -59,7 +65,7 @@ def merge_spellings(column: pd.Series[Any], *, quiet: bool = False) -> tuple[Int
         return codes, values
     spellings: dict[Any, list[int]] = {}
     for code, value in enumerate(values):
-        key = " ".join(value.split()).casefold() if isinstance(value, str) else value
+        key = _fold(value) if isinstance(value, str) else value
         spellings.setdefault(key, []).append(code)
     if len(spellings) == len(values):
         return codes, values

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -55,7 +56,7 @@ def _matching(plan: Plan, matching: Mapping[str, Any]) -> list[str]:
     ]
     if plan.pairings:
         sentences.append(
-            f"To show its effect, matching was repeated under {plan.pairings:,} other seeds."
+            f"Matching was repeated under {plan.pairings:,} other seeds, as a sensitivity analysis."
         )
     if plan.permutations and not why_not_rerandomized(plan):
         within = " within the exact strata" if settings["exact"] else ""
@@ -68,7 +69,8 @@ def _matching(plan: Plan, matching: Mapping[str, Any]) -> list[str]:
 
 def methods_paragraph(plan: Plan) -> str:
     """Describe the analysis for a paper's methods section."""
-    endpoints = "; ".join(f"{e.name} ({e._rule()})" for e in plan._hierarchy)
+    alike = itertools.groupby(plan._hierarchy, lambda endpoint: endpoint._rule())
+    endpoints = "; ".join(f"{listing(e.name for e in run)} ({rule})" for rule, run in alike)
     sentences = [
         "Pairs of one treated and one control patient were compared on these endpoints, in order, "
         f"until one decided: {endpoints}.",

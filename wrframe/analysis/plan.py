@@ -60,8 +60,8 @@ class Plan:
         The seed of those two.
     data : dict, optional
         ``path``, the options of `read`, ``layout``, and that layout's reshaper's keywords.
-    title : str, optional
-        The report's heading.
+    title, treated_name, control_name : str, optional
+        The report's heading, and what to call the arms in place of their labels.
     file : Path, optional
         The file that the plan came from, to which its paths are relative. Not a key of that file.
 
@@ -92,6 +92,8 @@ class Plan:
     seed: int = 0
     data: Mapping[str, Any] = field(default_factory=dict)
     title: str = "Win-ratio analysis"
+    treated_name: str | None = None
+    control_name: str | None = None
     file: Path | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -101,12 +103,10 @@ class Plan:
         numbered = enumerate(arguments.ordered("endpoints", self.endpoints), 1)
         built = [sections.build_endpoint(item, f"endpoint {number}") for number, item in numbered]
         store("endpoints", hierarchy(built))
-        for name in (
-            "arm",
-            "title",
-            *(key for key in ("id", "pair") if getattr(self, key) is not None),
-        ):
-            arguments.text(name, getattr(self, name))
+        arguments.text("arm", self.arm)
+        for name in ("id", "pair", "title", "treated_name", "control_name"):
+            if getattr(self, name) is not None:
+                arguments.text(name, getattr(self, name))
         sections.check_labels("treated", self.treated)
         sections.check_labels("control", self.control)
         store("strata", sections.column_names("strata", self.strata) or None)

@@ -20,7 +20,7 @@ from wrframe.analysis.wording import ANALYSIS_NAMES, listing
 from wrframe.endpoints import first_event
 from wrframe.errors import DataError, collect_warnings, plural
 from wrframe.inference.intervals import normal_quantile
-from wrframe.inference.results import format_interval, format_level, format_number, format_pvalue
+from wrframe.inference.results import format_interval, format_level, format_number, state_pvalue
 from wrframe.matching.scores import fit_risk_model
 from wrframe.reporting import files, page, plots, tables
 from wrframe.reporting.page import Block, Bullets, Grid, Listing, Picture
@@ -63,14 +63,11 @@ def _by_endpoint(analysis: Analysis) -> list[Block]:
         if name == "all_pairs" and analysis.plan.strata:
             caption += " The ratios are weighted over the strata; the counts are not."
         blocks.append(Grid(caption, tables.breakdown_view(table)))
-        blocks.append(
-            Picture(
-                f"{title}: how each endpoint splits the pairs that reach it.",
-                partial(plots.breakdown, table),
-            )
-        )
-    first = ANALYSIS_NAMES["all_pairs" if analysis.pairs is None else "matched"]
-    return [*blocks, Picture(f"{first}: the flow down the hierarchy.", analysis.plot.flow)]
+        caption = f"{title}: how each endpoint splits the pairs that reach it."
+        blocks.append(Picture(caption, partial(plots.breakdown, table)))
+        if name == "matched" or analysis.pairs is None:
+            blocks.append(Picture(f"{title}: the flow down the hierarchy.", analysis.plot.flow))
+    return blocks
 
 
 def _strata(analysis: Analysis) -> list[Block]:
@@ -81,8 +78,9 @@ def _strata(analysis: Analysis) -> list[Block]:
     view.insert(1, "Weight", [f"{weight:.1%}" for weight in table["weight"]])
     blocks: list[Block] = [
         Grid("All pairs: the win ratio in each stratum.", view),
-        f"Cochran's Q test of homogeneity: p {wording.equals(tested.pvalue)}. {tested.note}",
+        f"Cochran's Q test of homogeneity: {state_pvalue(tested.pvalue)}. {tested.note}",
     ]
+    blocks.insert(1, Bullets(list(dict.fromkeys(filter(None, table["note"])))))
     if len(table) <= _MOST_STRATA_DRAWN:
         blocks.append(
             Picture(
@@ -125,11 +123,11 @@ def _hazard_ratio(analysis: Analysis) -> list[Block]:
     )
     first = "the first of " if len(timed) > 1 else ""
     return [
-        f"For comparison, the hazard ratio for the time to {first}{listing(e.name for e in timed)} "
-        f"is {format_number(ratio)} ({format_level(level)} CI {format_interval(lower, upper)}; "
-        f"p = {format_pvalue(fit['p'])}), from an unadjusted, unstratified Cox model of "
-        f"{len(data):,} patients; {seen}. Unlike a win ratio, a hazard ratio favours the treated "
-        "arm when it is below 1."
+        f"The conventional hazard ratio is {format_number(ratio)} ({format_level(level)} CI "
+        f"{format_interval(lower, upper)}; {state_pvalue(fit['p'])}). Unlike a win ratio, it "
+        "favours the treated arm when it is below 1.",
+        f"It comes from an unadjusted, unstratified Cox model of the time to {first}"
+        f"{listing(e.name for e in timed)}, in {len(data):,} patients; {seen}.",
     ]
 
 

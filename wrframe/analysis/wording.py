@@ -14,7 +14,7 @@ from wrframe.analysis.plan import Plan
 from wrframe.comparison import pair_table
 from wrframe.errors import plural
 from wrframe.inference.intervals import NO_EFFECT
-from wrframe.inference.results import format_interval, format_level, format_number, format_pvalue
+from wrframe.inference.results import format_interval, format_level, format_number, state_pvalue
 from wrframe.reporting import tables
 
 if TYPE_CHECKING:
@@ -46,7 +46,11 @@ def arm_names(analysis: Analysis) -> tuple[str, str]:
         codes = (f"{label:g}" if isinstance(label, float) else label for label in labels)
         return f"{analysis.plan.arm} = {listing(codes, 'or')}"
 
-    return name(analysis._arms.treated_labels), name(analysis._arms.control_labels)
+    plan, arms = analysis.plan, analysis._arms
+    return (
+        plan.treated_name or name(arms.treated_labels),
+        plan.control_name or name(arms.control_labels),
+    )
 
 
 def why_not_rerandomized(plan: Plan) -> str:
@@ -80,20 +84,17 @@ def result_sentences(analysis: Analysis) -> list[str]:
         else:
             verdict = f"favours {ours if ratio > 1 else theirs}"
             if row["lower"] <= 1 <= row["upper"]:
-                verdict += ", though the interval includes no difference"
+                verdict += ", though the interval includes 1"
+            elif math.isnan(row["lower"]):
+                verdict += ", though its uncertainty is unknown"
         sentences.append(
             f"In {pairs} pairs, the treated arm ({ours}) did better than the control arm "
             f"({theirs}) in {row['wins']:,} and worse in {row['losses']:,}: the win ratio is "
             f"{'infinite' if ratio == math.inf else format_number(ratio)} ({level} CI "
-            f"{format_interval(row['lower'], row['upper'])}; p {equals(row['pvalue'])}), "
+            f"{format_interval(row['lower'], row['upper'])}; {state_pvalue(row['pvalue'])}), "
             f"which {verdict}."
         )
     return sentences
-
-
-def equals(pvalue: float) -> str:
-    """Write what follows the "p" in a sentence."""
-    return "undefined" if math.isnan(pvalue) else f"= {format_pvalue(pvalue)}"
 
 
 def account_view(analysis: Analysis) -> pd.DataFrame:
@@ -119,7 +120,7 @@ def rerandomization_sentence(analysis: Analysis) -> str:
         return f"No re-randomization test: {why_not_rerandomized(plan) or 'the plan turns it off'}."
     paired = pair_table.test(analysis.pairs, plan.test)
     return (
-        f"Re-randomization test: p {equals(tested.pvalue)}, beside p {equals(paired.pvalue)} "
+        f"Re-randomization test: {state_pvalue(tested.pvalue)}, beside {state_pvalue(paired.pvalue)} "
         f"for the {plan.test} test. {tested.note}"
     )
 
@@ -149,7 +150,7 @@ def permutation_sentence(analysis: Analysis) -> list[str]:
     if not analysis.all_pairs.test().note:
         return []
     pvalue = analysis.all_pairs.test("finkelstein-schoenfeld").pvalue
-    return [f"Finkelstein-Schoenfeld test: p {equals(pvalue)}."]
+    return [f"Finkelstein-Schoenfeld test: {state_pvalue(pvalue)}."]
 
 
 def breakdowns(analysis: Analysis) -> dict[str, pd.DataFrame]:

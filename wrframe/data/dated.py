@@ -44,7 +44,9 @@ def _days(table: Table, names: list[str], dayfirst: bool | None) -> dict[str, Fl
     parsed = parse_dates({name: split_dates(texts[name]) for name in names}, dayfirst)
     dated, counted = {}, {}
     for name, (codes, values) in cells.items():
-        unread = np.isnat(parsed[name]) & [text not in (None, *MISSING) for text in texts[name]]
+        unread = np.isnat(parsed[name]) & np.array(
+            [t not in (None, *MISSING) for t in texts[name]], bool
+        )
         table.refuse(
             np.append(unread, False)[codes],
             f"Column {quote(name)} holds values that are not dates",

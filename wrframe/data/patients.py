@@ -67,8 +67,10 @@ class PatientRows:
 
     def require_constant(self, name: str, role: str) -> None:
         """Refuse a column that changes within a patient."""
+        source, differs = self._compare_rows(name)
+        differs[source[self.owner[differs]]] = True  # either value may be the wrong one
         self.table.refuse(
-            self._compare_rows(name)[1],
+            differs,
             f"The {role} {quote(name)} changes within a patient",
             "Each patient has one value: correct these rows.",
             self.table.column(name),

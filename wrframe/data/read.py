@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,6 +17,7 @@ _STATISTICAL = (".xpt", ".sas7bdat", ".dta", ".sav", ".zsav")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _PARQUET = (".parquet", ".pq")
 _UNREADABLE = (".gz", ".zip", ".bz2", ".xz", ".json", ".pdf", ".docx", ".rds", ".rda", ".rdata")
+_TOTALS = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 _ZIP_SIGNATURE = b"PK\x03\x04"
 
 
@@ -112,6 +114,8 @@ def read(
         df = _load(file, options)
         if df.empty:
             raise DataError("It has no rows.")
+        if _TOTALS.fullmatch(str(df.iloc[-1, 0])):
+            raise DataError(f"Its last row, {df.iloc[-1, 0]!r}, sums up the others. Remove it.")
     except (DataError, OSError) as error:
         raise DataError(f"Cannot read {file}. {error}") from None
     return as_frame(df)

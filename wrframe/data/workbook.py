@@ -53,12 +53,16 @@ def _check_range(xml: bytes, options: ReadOptions) -> None:
 def _choose_sheet(book: python_calamine.CalamineWorkbook, sheet: str | int | None) -> str:
     names = book.sheet_names
     if sheet is None:
-        filled = [name for name in names if book.get_sheet_by_name(name).height] or names
+        widths = {name: book.get_sheet_by_name(name).width for name in names}
+        # A sheet of one column is a note, when another has more.
+        filled = [n for n in names if widths[n] > 1] or [n for n in names if widths[n]] or names[:1]
         if len(filled) > 1:
             raise DataError(
                 f"It has several sheets with data: {few(filled)}. Choose one with sheet= "
                 "(in a plan, under [data])."
             )
+        if others := [name for name in names if widths[name] and name != filled[0]]:
+            warn(f"Sheet {quote(filled[0])} is read, and not {few(others)}. Set sheet to choose.")
         return filled[0]
     if isinstance(sheet, int) and 0 <= sheet < len(names):
         return names[sheet]

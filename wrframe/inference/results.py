@@ -32,7 +32,14 @@ def format_pvalue(pvalue: float) -> str:
     """Write a p-value, with a third digit so that 0.0496 does not read as 0.05."""
     if math.isnan(pvalue):
         return "undefined"
-    return f"{pvalue:.3g}" if pvalue >= 0.001 or pvalue == 0 else f"{pvalue:.1e}"
+    if pvalue == 0:
+        return "< 1e-300"
+    return f"{pvalue:.3g}" if pvalue >= 0.001 else f"{pvalue:.1e}"
+
+
+def state_pvalue(pvalue: float) -> str:
+    """Write a p-value as it stands in a sentence."""
+    return f"p {'= ' if pvalue > 0 else ''}{format_pvalue(pvalue)}"
 
 
 def format_level(confidence_level: float) -> str:
@@ -120,7 +127,7 @@ class Significance(Printable):
     def __str__(self) -> str:
         line = (
             f"{self.method} test: statistic {format_number(self.statistic)}, "
-            f"p = {format_pvalue(self.pvalue)} ({self.alternative})"
+            f"{state_pvalue(self.pvalue)} ({self.alternative})"
         )
         return f"{line}\n{self.note}".rstrip()
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _NOT_LABELS = ("n_treated", "n_control", "weight")
 _USUAL_SMD_LIMIT = 0.1
+_ARROW_ROOM = 0.7  # about a doubling, on the log scale
 
 
 def _pairs_drawn(table: pd.DataFrame) -> int:
@@ -121,11 +122,15 @@ def row_labels(summary: pd.DataFrame) -> list[str]:
     return [", ".join(row) for row in zip(*parts, strict=True)]
 
 
-def _forest_range(values: Floats, logarithmic: bool) -> tuple[float, float]:
-    shown = np.log(np.append(values[values > 0], 1)) if logarithmic else np.append(values, 0)
-    shown = shown[np.isfinite(shown)]
-    pad = 0.12 * np.ptp(shown) or 0.7
-    low, high = shown.min() - pad, shown.max() + pad
+def _axis_range(values: Floats, logarithmic: bool) -> tuple[float, float]:
+    """Return limits that hold the values and no effect, with room for any arrow."""
+    known = values[~np.isnan(values)]
+    with np.errstate(divide="ignore"):
+        scaled = np.append(np.log(np.maximum(known, 0)) if logarithmic else known, 0)
+    finite = scaled[np.isfinite(scaled)]
+    pad = 0.12 * np.ptp(finite) or _ARROW_ROOM
+    low = finite.min() - (max(pad, _ARROW_ROOM) if scaled.min() == -np.inf else pad)
+    high = finite.max() + (max(pad, _ARROW_ROOM) if scaled.max() == np.inf else pad)
     return (np.exp(low), np.exp(high)) if logarithmic else (low, high)
 
 
@@ -140,7 +145,7 @@ def forest(
     estimand = summary["estimand"].iloc[0]
     logarithmic = estimand != "net_benefit"
     values = summary[["estimate", "lower", "upper"]].to_numpy(dtype=float)
-    low, high = _forest_range(values.ravel(), logarithmic)
+    low, high = _axis_range(values.ravel(), logarithmic)
     ax = canvas.prepare_rows(ax, labels or row_labels(summary))
     for row, (estimate, lower, upper) in enumerate(values):
         if not np.isnan(lower):
@@ -195,6 +200,7 @@ def overlap(matched: pd.DataFrame, name: str, ax: Axes | None = None) -> Axes:
         table.column("pair").notna().to_numpy()[shown],
     )
     ax = canvas.prepare(ax, 3.6)
+    ax.use_sticky_edges = False
     edges = np.histogram_bin_edges(score, bins=int(np.clip(np.sqrt(len(score)) * 2, 5, 50)))
     for arm, label, colour, sign in (
         (treated, "Treated", TREATED, 1),
@@ -220,7 +226,6 @@ def overlap(matched: pd.DataFrame, name: str, ax: Axes | None = None) -> Axes:
             **shape,
         )
     ax.axhline(0, color=INK, linewidth=0.8)
-    ax.use_sticky_edges = False
     ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(lambda count, _: f"{abs(count):,.0f}")
     ax.set_xlabel(canvas.wrap(name, 90), fontsize=FONT_SIZE, parse_math=False)
@@ -234,7 +239,7 @@ def pairings(table: pd.DataFrame, ax: Axes | None = None, *, observed: float | N
     ratios = table["win_ratio"].to_numpy(dtype=float)
     drawn = ratios[np.isfinite(ratios) & (ratios > 0)]
     ax = canvas.prepare(ax, 3.2)
-    low, high = _forest_range(np.append(drawn, observed or 1), logarithmic=True)
+    low, high = _axis_range(np.append(drawn, observed or 1), logarithmic=True)
     if len(drawn):
         ax.hist(
             drawn,

@@ -54,7 +54,8 @@ def pairs_in(breakdown: pd.DataFrame) -> int:
 
 def with_share(count: int, total: int) -> str:
     """Write a count with its percentage."""
-    return f"{count:,} ({count / total:.1%})"
+    share = f"{count / total:.1%}"
+    return f"{count:,} ({'<0.1%' if count and share == '0.0%' else share})"
 
 
 def breakdown_view(breakdown: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,69 @@
+"""The manual and the notebooks are run as a reader would run them."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import nbformat
+import pytest
+from cases import ROOT
+from nbclient import NotebookClient
+
+import wrframe as wr
+from wrframe.cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+def blocks(page, *languages):
+    found = re.findall(r"(?ms)^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"))
+    return [(language, code) for language, code in found if language in languages]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python", "pycon")], ids=lambda p: p.name
+)
+def test_python_examples_run_and_print_what_the_page_shows(page):
+    names, runner = {}, doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for language, code in blocks(page, "python", "pycon"):
+        if language == "python":
+            exec(code, names)
+        else:
+            example = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            assert runner.run(example, clear_globs=False).failed == 0
+            names = example.globs
+    assert names["wr"] is wr
+
+
+def test_the_plan_and_the_commands_in_the_manual_run():
+    page = ROOT / "docs" / "plans.md"
+    Path("udca.toml").write_text(blocks(page, "toml")[0][1])
+    Path("udca2.csv").write_bytes(wr.datasets.path("udca2.csv").read_bytes())
+    commands = [line for _, code in blocks(page, "sh") for line in code.splitlines()]
+    assert {
+        main(shlex.split(line, comments=True)[1:]) for line in commands if "example" not in line
+    } == {0}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def printed(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    stdout = "".join(output.text for output in outputs if output.get("name") == "stdout")
+    return stdout, sum("image/png" in output.get("data", {}) for output in outputs)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.name)
+def test_a_notebook_runs_and_its_saved_output_is_current(path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(path, as_version=4)
+    saved = printed(notebook)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
+    assert printed(notebook) == saved
+    assert saved[1] > 0
