@@ -18,8 +18,9 @@ Examples
 
 from wrframe import accessor as accessor
 from wrframe import datasets
-from wrframe.analysis.analysis import Analysis, analyze, analyze_file
+from wrframe.analysis.analysis import Analysis
 from wrframe.analysis.plan import Plan
+from wrframe.analysis.run import analyze, analyze_file
 from wrframe.comparison.all_pairs import all_pairs
 from wrframe.comparison.all_pairs_result import AllPairs
 from wrframe.comparison.compare import compare

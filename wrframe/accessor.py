@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 import pandas as pd
 
 from wrframe import arguments
-from wrframe.analysis.analysis import analyze
+from wrframe.analysis.run import analyze
 from wrframe.comparison import pair_table
 from wrframe.comparison.all_pairs import all_pairs
 from wrframe.comparison.compare import compare

@@ -12,8 +12,9 @@ from pathlib import Path
 
 from wrframe import datasets
 from wrframe.analysis import example, export, report, wording
-from wrframe.analysis.analysis import Analysis, analyze_file
+from wrframe.analysis.analysis import Analysis
 from wrframe.analysis.plan import Plan
+from wrframe.analysis.run import analyze_file
 from wrframe.errors import DataError, collect_warnings
 from wrframe.inference.counts import SUMMARY_METHODS, Counts
 from wrframe.inference.intervals import DEFAULT_METHOD

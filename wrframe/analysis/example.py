@@ -7,7 +7,8 @@ from dataclasses import replace
 import pandas as pd
 
 from wrframe.analysis import wording
-from wrframe.analysis.analysis import Analysis, analyze_file
+from wrframe.analysis.analysis import Analysis
+from wrframe.analysis.run import analyze_file
 from wrframe.comparison import pair_table
 from wrframe.inference.counts import Counts
 from wrframe.inference.results import format_interval, format_number, format_pvalue
@@ -47,7 +48,8 @@ def _why_they_differ(analysis: Analysis) -> str:
     place = "inside" if ratios.min() <= published <= ratios.max() else "outside"
     return paragraph(
         "The paper gives its counts, but neither its pairs nor its matching recipe, so its pairs "
-        "cannot be rebuilt from the patient data. Part 1 is one stated recipe, not tuned to agree. "
+        "cannot be rebuilt from the patient data. Part 1 is one stated recipe, not tuned to agree; "
+        "where counts coincide, the pairs need not. "
         "Many patients share a score, so even one recipe allows many equally good pairings: under "
         f"this one the seven-endpoint ratio ranges from {ratios.min():.2f} to {ratios.max():.2f}. "
         f"The published {published:.2f} lies {place} that range, above "

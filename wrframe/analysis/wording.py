@@ -120,8 +120,8 @@ def rerandomization_sentence(analysis: Analysis) -> str:
         return f"No re-randomization test: {why_not_rerandomized(plan) or 'the plan turns it off'}."
     paired = pair_table.test(analysis.pairs, plan.test)
     return (
-        f"Re-randomization test: {state_pvalue(tested.pvalue)}, beside {state_pvalue(paired.pvalue)} "
-        f"for the {plan.test} test. {tested.note}"
+        f"Re-randomization test: {state_pvalue(tested.pvalue)}, beside "
+        f"{state_pvalue(paired.pvalue)} for the {plan.test} test. {tested.note}"
     )
 
 

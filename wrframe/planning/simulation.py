@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from wrframe import arguments
-from wrframe.analysis.analysis import analyze
 from wrframe.analysis.plan import Plan
+from wrframe.analysis.run import analyze
 from wrframe.errors import DataError, collect_warnings, warn
 from wrframe.parallel import run_batches
 from wrframe.planning.trial import simulate_trial

@@ -62,7 +62,7 @@ def prepare_rows(ax: Axes | None, names: Sequence[object]) -> Axes:
     ax = prepare(ax, 1.3 + len(labels) * (0.16 + LINE_HEIGHT * most_lines(labels)))
     ax.set_yticks(range(len(labels)), labels, parse_math=False)
     ax.set_ylim(len(labels) - 0.5, -0.5)
-    ax.tick_params(axis="y", length=0)
+    ax.tick_params(axis="y", length=0, pad=7)
     ax.spines["left"].set_visible(False)
     return ax
 
