@@ -59,6 +59,12 @@ def test_recurrent_times_may_be_text(text):
     assert duel(wr.Recurrent("h"), h_times=["(1.0, 5.0)", text], h_followup=[9, 9]) == "win"
 
 
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float[pyarrow]"])
+def test_single_precision_meets_a_threshold(dtype):
+    endpoint = wr.Continuous("x", better="higher", threshold=0.2)
+    assert duel(endpoint, x=pd.Series([0.9, 0.7], dtype=dtype)) == "win"
+
+
 def test_swapped_arms_give_reciprocal_limits():
     scored = wr.datasets.load_udca().wr.risk_score(["stage", "bili"], SEVEN)
     ours, theirs = (

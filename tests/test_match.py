@@ -205,6 +205,8 @@ def test_ids_fall_back_to_the_index_and_then_the_row_number():
     assert (
         list(udca.set_index("id").wr.match("trt", treated=1, on="bili").pair.fillna(0)) == expected
     )
+    named = udca.set_index("id").wr.match("trt", treated=1, on="bili", id="id")
+    assert list(named.pair.fillna(0)) == expected
     with pytest.warns(wr.DataWarning, match="row number") as caught:
         udca.drop(columns="id").set_index("stage").wr.match("trt", treated=1, on="bili")
     assert caught[0].filename == __file__

@@ -130,6 +130,8 @@ def test_one_date_settles_the_order_for_the_whole_file():
         ("a,2020,2021\nx,1,2\ny,3,4\n", {}, "x"),
         ("a,b,\n1,2,note\n3,4,\n", {}, 1),
         ("a\n1\n2\n", {}, 1),
+        ("a,b\n01-02-1001,1\n", {}, "01-02-1001"),
+        ("a,b\n" + "1988-04-21,1\n" * 99 + "9999-12-31,1\n", {}, "1988-04-21"),
         ("a,b\n1e-05,1\n2,1\n", {}, 1e-5),
     ],
 )
@@ -154,8 +156,8 @@ def test_a_column_is_typed_by_all_of_its_cells():
         ("a,b\n", "no rows"),
         ("a,b,a\n1,2,3\n", "duplicate headers: 'a'"),
         (text()[:-16], "Line 4 has 3 fields.*truncated"),
-        ('a,b\n1,"x"\n2,"y', "quote on line 3.*truncated"),
-        ('a,b\n1,"x\n2,y\n3,z\n', "quote on line 2"),
+        ('a,b\n1,"x"\n2,"y', "Line 3 has an open quote.*truncated"),
+        ('a,b\n1,"x\n2,y\n3,z\n', "Line 2 has an open quote"),
         (text().encode("utf-16")[:-1], "truncated"),
         ("a,b\n1,2\n3,4\n5,6,7\n", "Line 4 has 3 fields"),
         ("a,b\nr1,1,2\nr2,3,4\n", "header has 2 fields but the rows have 3"),
@@ -165,6 +167,7 @@ def test_a_column_is_typed_by_all_of_its_cells():
         ('a,b\n"1,234",1\n', "ambiguous.*decimal="),
         ('a,b\n1.234,"1,5"\n', "ambiguous.*decimal="),
         ("id,x\n1,2\nTotal,2\n", "last row, 'Total'"),
+        ("1,2\n3,4\n", "no header"),
         (bytes(range(256)), "not a text table"),
     ],
 )
@@ -247,6 +250,11 @@ def test_other_formats_whole_and_cut(suffix):
     for cut in (333, 400):
         with pytest.raises(wr.DataError, match="truncated"):
             read(path.read_bytes()[:-cut], f"cut.{suffix}")
+
+
+def test_stata_floats_keep_their_decimal_value():
+    pd.DataFrame({"x": np.float32([0.9, 0.7])}).to_stata("trial.dta")
+    assert list(wr.read("trial.dta").x) == [0.9, 0.7]
 
 
 @pytest.mark.parametrize("suffix", [*WRITERS, "sas7bdat", "rds"])

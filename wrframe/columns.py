@@ -23,6 +23,7 @@ from wrframe.labels import (
 )
 from wrframe.types import Flags, Floats, Ints, Labels
 
+_LARGEST = 1e100  # squares and their sums must stay finite
 _STRAY_SHARE = 0.03
 _EVENT_CODES = {0: 0.0, 1: 1.0, "n": 0.0, "y": 1.0, "f": 0.0, "t": 1.0}
 
@@ -52,7 +53,9 @@ class Table:
         self._rows: Ints | None = None
         self._noun = noun
         self.id_column = "id" if id is None and "id" in df.columns else id
-        if self.id_column is not None:
+        if id is not None and id not in df.columns and id == df.index.name:
+            self.id_column = None
+        elif self.id_column is not None:
             self.column(self.id_column)
 
     def __len__(self) -> int:
@@ -144,6 +147,8 @@ class Table:
             )
         if column.dtype.kind in "biuf":
             values = column.to_numpy(dtype=float, na_value=np.nan)
+            if getattr(column.dtype, "numpy_dtype", column.dtype) == np.float32:
+                values = widen_singles(values)
         else:
             codes, labels = factorize(column)
             parsed = [as_number(label) for label in labels]
@@ -155,7 +160,10 @@ class Table:
             )
             values = np.array([*parsed, np.nan], dtype=float)[codes]
         self.refuse(
-            np.isinf(values), f"Column {quote(name)} is infinite", "Use finite numbers.", column
+            np.abs(values) > _LARGEST,
+            f"Column {quote(name)} is infinite, or nearly",
+            "Use ordinary numbers, and leave an unknown one empty.",
+            column,
         )
         return values
 
@@ -223,7 +231,7 @@ class Table:
             arguments.distinct("treated", treated),
             arguments.distinct("control", control),
         )
-        if not ours:
+        if not ours or any(label is pd.NA for label in ours):
             raise DataError(f"Name the treated arm of {quote(name)} with treated=.")
         if shared := [label for label in ours if label in theirs]:
             raise DataError(f"{few(shared)} cannot be both treated and control.")
@@ -268,6 +276,15 @@ class Table:
             )
         values = self.indicator("is_treated", "Call match again, or name arm= and treated=.")
         return Arms(values == 1, values == 0, [True], [False])
+
+
+def widen_singles(values: Floats) -> Floats:
+    """Give single-precision values their decimal meaning: 0.7, where a cast gives 0.699999988.
+
+    Otherwise a difference that equals a threshold could fall short of it.
+    """
+    distinct, rows = np.unique(values.astype(np.float32), return_inverse=True)
+    return distinct.astype(str).astype(float)[rows]
 
 
 def as_number(value: object) -> float | None:

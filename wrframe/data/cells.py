@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wrframe.data.dates import Readings, parse_dates, split_date
+from wrframe.data.dates import YEARS, Readings, parse_dates, split_date
 from wrframe.data.numerals import Numerals, looks_numeric, raw_bytes, settle_decimal
 from wrframe.data.options import ReadOptions
 from wrframe.errors import DataError, quote
@@ -41,8 +41,10 @@ def _tidy(text: pa.Array, options: ReadOptions) -> pa.Array:
 def _dates(text: pa.Array) -> pa.Array | _Dates | None:
     try:
         if pc.min(pc.binary_length(text)).as_py() >= len("1988-04-21"):
-            return pc.cast(text, pa.timestamp("us"))
-    except pa.ArrowInvalid:
+            moments = pc.cast(text, pa.timestamp("us"))
+            if all(end.year in YEARS for end in pc.min_max(moments).as_py().values()):
+                return moments
+    except (pa.ArrowInvalid, OverflowError):
         pass  # not all ISO, so each distinct text is read by itself
     distinct = pc.unique(text).drop_null()
     readings: list[Readings | None] = []

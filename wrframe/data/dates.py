@@ -35,6 +35,7 @@ _FORMS = [
         r"(?P<month>[a-z]{3,9})[-/. ]*(?P<day>\d{1,2})(?:st|nd|rd|th)?[-/, ]+" + _YEAR,
     )
 ]
+YEARS = range(1800, 2200)  # 01-02-1001 is a subject's number, and the year 9999 means "never"
 _CENTURY_PIVOT = 69  # as in POSIX
 
 
@@ -51,6 +52,8 @@ def _moment(parts: Mapping[str, str], day: str, month: str) -> datetime.datetime
     year, hour = int(parts["year"]), int(parts["hour"] or 0)
     if len(parts["year"]) == 2:
         year += 1900 if year >= _CENTURY_PIVOT else 2000
+    if year not in YEARS:
+        return None
     if parts["half"]:
         hour = hour % 12 + 12 * (parts["half"].lower() == "p")
     try:

@@ -73,9 +73,9 @@ def _refuse_bad_row(data: bytes, sep: str, skipped: int, width: int) -> None:
                     f"{quote(sep.join(row))}. The file {cause}, or the line is not data."
                 )
             line = skipped + reader.line_num + 1
-    except csv.Error:
+    except csv.Error as error:
         raise DataError(
-            f"A quote on line {line} is not closed properly. The file may be truncated."
+            f"Line {line} has an open quote or an overlong field ({error}). It may be truncated."
         ) from None
 
 

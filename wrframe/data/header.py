@@ -44,6 +44,11 @@ def find_header(rows: Sequence[Sequence[str]], header_row: int | None) -> int:
             raise DataError(f"header_row={header_row} lies past the last row.")
         return int(header_row) - 1
     header = _guess_header(rows)
+    if not _is_names([next(cell for cell in rows[header] if cell.strip())]):
+        raise DataError(
+            f"It seems to have no header: row {header + 1} starts with a number or a date. "
+            "Add a row of column names, or set header_row."
+        )
     if titles := [" ".join(" ".join(row).split()) for row in rows[:header] if span(row)]:
         warn(
             f"Row {header + 1} is read as the header, and the text above it is left out: "

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet
 import pyreadstat
 
+from wrframe.columns import widen_singles
 from wrframe.data.options import ReadOptions
 from wrframe.errors import DataError, few
 
@@ -61,6 +62,9 @@ def read_statistical(path: Path, options: ReadOptions) -> pd.DataFrame:
         ) from None
     if suffix == ".xpt" and df.shape[1]:
         _check_transport(path, sum(meta.variable_storage_width.values()))
+    for name, stored in meta.readstat_variable_types.items():
+        if stored == "float":  # Stata's default type, which the reader has cast to double
+            df[name] = widen_singles(df[name].to_numpy(dtype=float))
     return pd.DataFrame({name.strip(): _tidy(column) for name, column in df.items()})
 
 

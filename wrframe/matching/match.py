@@ -112,7 +112,7 @@ def _warn_of_imbalance(scores: Floats, treated: Ints, control: Ints, names: list
     gaps = (scores[treated] - scores[control]).mean(axis=0)
     errors = scores.std(axis=0, ddof=1) * np.sqrt(2 / len(treated))
     for name, gap, error in zip(names, gaps, errors, strict=True):
-        if abs(gap) > error:
+        if abs(gap) > error > 0:
             warn(
                 f"The paired arms' mean {quote(name)} differs by {abs(gap) / error:.1f} standard "
                 "errors, so the matched test rejects too often. Set a caliper such as 0.2 or, "
