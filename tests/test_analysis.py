@@ -62,6 +62,7 @@ def test_every_patient_is_accounted_for():
         "paired": 590,
     }
     assert analysis.warnings == [str(warning.message) for warning in caught]
+    assert caught[0].filename == __file__
 
 
 def test_a_plan_may_name_existing_pairs_a_method_and_a_level():

@@ -9,11 +9,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 
 import numpy as np
 
-_PACKAGE = str(Path(__file__).parent)
 _SHOWN = 10
 _LONGEST_QUOTE = 80
 
@@ -52,9 +50,12 @@ def warn(message: str) -> None:
         if message not in collected:
             collected.append(message)
         return
-    level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
+    level, depth, frame = 1, 1, inspect.currentframe()
+    while frame is not None:
+        depth += 1
+        if frame.f_globals.get("__name__", "").startswith("wrframe."):
+            level = depth
+        frame = frame.f_back
     warnings.warn(message, DataWarning, stacklevel=level)
 
 

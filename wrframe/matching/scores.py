@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import warnings
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,8 @@ _COX_OPTIONS = {"precision": 1e-12, "r_precision": 1e-14, "max_steps": 100}
 _COX_STEP_SIZES = (1.0, 0.1)
 # A standard error of this many log units per SD is the sign of an infinite coefficient.
 _RUNAWAY_SE = 100
+# The filters are shared by all threads, so one fit could undo those that another relies on.
+_WARNING_FILTERS = threading.Lock()
 
 
 def _diverged(model: str, names: list[str]) -> DataError:
@@ -52,7 +55,11 @@ def _fit_cox(
     for step_size in _COX_STEP_SIZES:
         options = _COX_OPTIONS | {"step_size": step_size}
         try:
-            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            with (
+                _WARNING_FILTERS,
+                warnings.catch_warnings(action="ignore"),
+                np.errstate(all="ignore"),
+            ):
                 # lifelines only warns when it gives up, and returns the last coefficients.
                 warnings.filterwarnings("error", "Newton-Raphson", ConvergenceWarning)
                 model = CoxPHFitter(penalizer=penalizer).fit(
@@ -170,7 +177,7 @@ def _fit_logistic(matrix: Floats, names: list[str], treated: Flags, penalizer: f
     standard = (matrix - matrix.mean(axis=0)) / matrix.std(axis=0)
     strength = 1 / (penalizer * len(matrix)) if penalizer else np.inf
     model = LogisticRegression(C=strength, solver="newton-cholesky", tol=1e-12, max_iter=200)
-    with warnings.catch_warnings(action="ignore"):
+    with _WARNING_FILTERS, warnings.catch_warnings(action="ignore"):
         logit: Floats = model.fit(standard, treated).decision_function(standard)
     if not penalizer:
         design = np.column_stack([np.ones(len(matrix)), standard])
