@@ -1,9 +1,9 @@
 """False-positive rates and interval coverage of each matching method, with no treatment effect.
 
-Prints the tables of docs/matching.md. Usage: python benchmarks/false_positives.py [TRIALS]
+Prints the table of docs/matching.md. The whole run takes about half an hour on two cores.
 """
 
-import sys
+import argparse
 import warnings
 
 import joblib
@@ -21,11 +21,10 @@ RECIPES = {
     "Mahalanobis `nearest`": {"on": list(COVARIATES)},
     "propensity `nearest`": {"on": "propensity_score"},
 }
-RERANDOMIZED = ("`nearest`",)
 PERMUTATIONS = 199
 
 
-def one_trial(n_treated, n_control, seed):
+def one_trial(n_treated, n_control, seed, recipes):
     warnings.simplefilter("ignore", wr.DataWarning)
     trial = (
         wr.simulate_trial(
@@ -38,7 +37,7 @@ def one_trial(n_treated, n_control, seed):
         .wr.propensity_score(list(COVARIATES), "trt", treated=1)
     )
     rows = []
-    for name, recipe in RECIPES.items():
+    for name, recipe in recipes.items():
         for caliper in (None, 0.2):
             try:
                 matched = trial.wr.match("trt", treated=1, caliper=caliper, **recipe)
@@ -57,10 +56,10 @@ def one_trial(n_treated, n_control, seed):
                     counts.n_pairs,
                 )
             )
-    for name in RERANDOMIZED:
-        analysis = trial.wr.analyze(wr.Plan(ENDPOINTS, "trt", treated=1, matching=RECIPES[name]))
-        pvalue = analysis.rerandomization_test(PERMUTATIONS, seed).pvalue
-        rows.append((name, "none", "re-randomization", pvalue <= 0.05, None, len(analysis.pairs)))
+    plan = wr.Plan(ENDPOINTS, "trt", treated=1, matching=RECIPES["`nearest`"])
+    analysis = trial.wr.analyze(plan)
+    rejected = analysis.rerandomization_test(PERMUTATIONS, seed).pvalue <= 0.05
+    rows.append(("`nearest`", "none", "re-randomization", rejected, None, len(analysis.pairs)))
     ratio = analysis.all_pairs.win_ratio()
     rows.append(
         (
@@ -75,10 +74,11 @@ def one_trial(n_treated, n_control, seed):
     return [(f"{n_treated} v {n_control}", *row) for row in rows]
 
 
-def main(n_trials):
+def main(n_trials, designs, recipes):
     calls = (
-        joblib.delayed(one_trial)(*arms, design * n_trials + number)
+        joblib.delayed(one_trial)(*arms, design * n_trials + number, recipes)
         for design, arms in enumerate(ARMS)
+        if design in designs
         for number in range(n_trials)
     )
     records = [row for rows in joblib.Parallel(n_jobs=-1)(calls) for row in rows]
@@ -89,14 +89,25 @@ def main(n_trials):
     print("| Matching | Caliper | Test |", " | ".join(table.arms.unique()), "|")
     for key, rows in table.groupby(keys, sort=False):
         cells = [
-            f"{cell.rejected:.1%} / {cell.covered:.1%} / {cell.pairs:.0f}".replace(
+            f"{cell.rejected:.2%} / {cell.covered:.1%} / {cell.pairs:.0f}".replace(
                 "nan%", "-"
             ).replace("nan", "-")
             for cell in rows.groupby("arms", sort=False)[measures].mean().itertuples()
         ]
         print("|", " | ".join([*map(str, key), *cells]), "|")
-    print("Trials without pairs:", 3 * n_trials * table.groupby(keys).ngroups - len(table))
+    print(
+        "Trials without pairs:", len(designs) * n_trials * table.groupby(keys).ngroups - len(table)
+    )
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 4000)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=4000)
+    parser.add_argument("--treated", type=int, choices=[n for n, _ in ARMS], help="one design only")
+    parser.add_argument("--nearest-only", action="store_true")
+    args = parser.parse_args()
+    main(
+        args.trials,
+        [design for design, (n, _) in enumerate(ARMS) if args.treated in (None, n)],
+        {"`nearest`": RECIPES["`nearest`"]} if args.nearest_only else RECIPES,
+    )

@@ -1,7 +1,9 @@
 """Matching beside MatchIt, the whole chain beside lifelines, resampling, and the import."""
 
+import compileall
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -107,6 +109,8 @@ def resampling():
 
 
 def importing():
+    for package in (wr, pd):  # as pip leaves them
+        compileall.compile_dir(Path(package.__file__).parent, quiet=1)
     ours, theirs = (
         seconds(
             lambda n=name: subprocess.run([sys.executable, "-c", f"import {n}"], check=True), 10

@@ -22,9 +22,10 @@ class _Arm:
 
     def __init__(self, pool: Pool, rows: Ints) -> None:
         self._pool = pool
-        self.points, sites = np.unique(pool.points[rows], axis=0, return_inverse=True)
+        _, first, sites = np.unique(pool.place[rows], return_index=True, return_inverse=True)
+        self.points = pool.points[rows[first]]
         self._queues: list[deque[int]] = [deque() for _ in self.points]
-        for site, row in zip(sites.ravel().tolist(), rows.tolist(), strict=True):
+        for site, row in zip(sites.tolist(), rows.tolist(), strict=True):
             self._queues[site].append(row)
         self._heads = np.array([queue[0] for queue in self._queues])
         self.open = np.ones(len(self.points), dtype=bool)

@@ -31,12 +31,14 @@ class _Sites:
     stratum: Ints
     treated: Flags
 
+    def front(self, sites: Ints, counts: Ints) -> Ints:
+        """Return the first `counts` patients of each of `sites`, end to end."""
+        offsets = np.repeat(self.head[sites] - (np.cumsum(counts) - counts), counts)
+        return np.asarray(self.queue[offsets + np.arange(len(offsets))])
+
     def take(self, left: Ints, counts: Ints) -> Pairs:
         """Pair `counts` patients from each `left` site with as many from its right neighbour."""
-        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        first, second = (
-            self.queue[np.repeat(self.head[s], counts) + within] for s in (left, left + 1)
-        )
+        first, second = self.front(left, counts), self.front(left + 1, counts)
         self.head[left] += counts
         self.head[left + 1] += counts
         kept = np.flatnonzero(self.head < self.end)
@@ -57,7 +59,7 @@ class _Sites:
 
 def _line_up(pool: Pool) -> _Sites:
     n = len(pool.treated)
-    site = np.unique(pool.score, return_inverse=True)[1]
+    site = pool.place
     if pool.stratum.any():
         site = np.unique(pool.stratum * n + site, return_inverse=True)[1]
     site, queue = np.divmod(np.sort((2 * site + pool.treated) * n + np.arange(n)), n)
@@ -91,7 +93,9 @@ def _take_mutual(sites: _Sites, pool: Pool) -> Pairs:
 
 
 def _take_rest(sites: _Sites, pool: Pool) -> Pairs:
-    queue, head, end = sites.queue.tolist(), sites.head.tolist(), sites.end.tolist()
+    sizes = sites.end - sites.head
+    queue = sites.front(np.arange(len(sizes)), sizes).tolist()
+    head, end = (sizes.cumsum() - sizes).tolist(), sizes.cumsum().tolist()
     score, stratum, treated = sites.score.tolist(), sites.stratum.tolist(), sites.treated.tolist()
     count, step, limit = len(head), pool.step, pool.limit
     before, after = list(range(-1, count)), list(range(1, count + 2))

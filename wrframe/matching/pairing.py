@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from wrframe.columns import Arms, Table
 from wrframe.errors import DataError, few, quote
 from wrframe.labels import factorize, sorted_labels
 from wrframe.matching.pool import Pairs
-from wrframe.types import Labels
+from wrframe.types import Ints, Labels
 
 
 def _arms_of_paired(table: Table, arm: str, treated: Labels, control: Labels) -> Arms:
@@ -22,6 +26,16 @@ def _arms_of_paired(table: Table, arm: str, treated: Labels, control: Labels) ->
     return arms
 
 
+def _number_pairs(column: pd.Series[Any]) -> tuple[Ints, Sequence[Any] | Ints]:
+    """Return each row's pair (-1 for none), counted in the order of the ids, and those ids."""
+    if column.dtype.kind not in "iu":
+        return sorted_labels(*factorize(column), column)
+    paired, codes = column.notna().to_numpy(), np.full(len(column), -1)
+    ids = column.to_numpy(dtype=np.int64, na_value=0)[paired]
+    labels, codes[paired] = np.unique(ids, return_inverse=True)
+    return codes, labels
+
+
 def read_pairs(
     table: Table, pair: str, arm: str = "is_treated", treated: Labels = None, control: Labels = None
 ) -> Pairs:
@@ -32,8 +46,8 @@ def read_pairs(
             "name the column with pair=."
         )
     column = table.column(pair)
-    codes, labels = sorted_labels(*factorize(column), column)
-    if not labels:
+    codes, labels = _number_pairs(column)
+    if not len(labels):
         raise DataError(f"There are no pairs: column {quote(pair)} has no values.")
     rows = np.flatnonzero(codes >= 0)
     arms = _arms_of_paired(table.take(rows), arm, treated, control)
@@ -52,7 +66,9 @@ def read_pairs(
         ),
     ):
         if broken.any():
-            named = few(labels[code] for code in np.flatnonzero(broken))
+            named = few(labels[int(code)] for code in np.flatnonzero(broken))
             raise DataError(fault.replace("{}", f"{named} in column {quote(pair)}"))
-    first, second = (side[np.argsort(codes[side])] for side in sides)
-    return first, second
+    members = np.empty((2, len(labels)), dtype=np.int64)
+    for member, side in zip(members, sides, strict=True):
+        member[codes[side]] = side
+    return members[0][ours > 0], members[1][ours > 0]

@@ -23,6 +23,8 @@ class Pool:
     ----------
     points : (patients, dimensions) array
         One score, or several columns whitened so that Euclidean distance is Mahalanobis distance.
+    place : array
+        The rank of each patient's point among the distinct points.
     step : float
         The resolution of distances, 1e-10 standard deviations.
     limit : float
@@ -30,6 +32,7 @@ class Pool:
     """
 
     points: Floats
+    place: Ints
     treated: Flags
     stratum: Ints
     step: float
@@ -40,9 +43,9 @@ class Pool:
         """Put scores, given in priority order, on the scale on which they are compared."""
         limit = np.inf if caliper is None else float(np.rint(caliper * STEPS_PER_SD))
         if scores.shape[1] > 1:
-            return cls(_whiten(scores), treated, stratum, 1 / STEPS_PER_SD, limit)
+            return cls(*_whiten(scores), treated, stratum, 1 / STEPS_PER_SD, limit)
         step = float(scores.std(ddof=1)) / STEPS_PER_SD or 1.0
-        return cls(_snap(scores[:, 0], step)[:, None], treated, stratum, step, limit)
+        return cls(*_snap(scores[:, 0], step), treated, stratum, step, limit)
 
     @property
     def score(self) -> Floats:
@@ -78,23 +81,24 @@ class Pool:
         copies = np.arange(len(treated))[:, None]
         stratum = (copies * (self.stratum.max() + 1) + self.stratum).ravel()
         points = np.tile(self.points, (len(treated), 1))
-        return replace(self, points=points, treated=treated.ravel(), stratum=stratum)
+        place = np.tile(self.place, len(treated))
+        return replace(self, points=points, place=place, treated=treated.ravel(), stratum=stratum)
 
 
-def _snap(score: Floats, step: float) -> Floats:
+def _snap(score: Floats, step: float) -> tuple[Floats, Ints]:
     """Give each run of scores that lie within a step of the next its lowest value."""
     order = np.argsort(score)
     ranked = score[order]
     starts = np.diff(ranked, prepend=-np.inf) > step
-    snapped = np.empty_like(score)
-    snapped[order] = ranked[starts][np.cumsum(starts) - 1]
-    return snapped
+    place = np.empty(len(score), dtype=np.int64)
+    place[order] = np.cumsum(starts) - 1
+    return ranked[starts][place, None], place
 
 
-def _whiten(scores: Floats) -> Floats:
+def _whiten(scores: Floats) -> tuple[Floats, Ints]:
     # Whitening each distinct row once keeps equal patients equal to the last bit.
     mean, sd = scores.mean(axis=0), scores.std(axis=0, ddof=1)
     distinct, rows = np.unique(scores, axis=0, return_inverse=True)
     factor = np.linalg.cholesky(np.corrcoef(scores, rowvar=False))
     whitened: Floats = np.linalg.solve(factor, ((distinct - mean) / sd).T).T
-    return whitened[rows.ravel()]
+    return whitened[rows.ravel()], rows.ravel()

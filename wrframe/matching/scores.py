@@ -48,10 +48,11 @@ def _fit_cox(
     from lifelines.exceptions import ConvergenceWarning
 
     spare = "_" * max(map(len, names))  # longer than any covariate's name, so it cannot clash
-    data = pd.DataFrame(matrix, columns=names)
-    data[f"time{spare}"], data[f"event{spare}"] = time, event
+    order = np.argsort(time)  # lifelines sorts too, and is quicker on rows that are nearly in order
+    data = pd.DataFrame(matrix.take(order, axis=0), columns=names)
+    data[f"time{spare}"], data[f"event{spare}"] = time[order], event[order]
     # Batch mode loops over distinct times, and is the faster once they repeat.
-    tied = 2 * len(pd.unique(time)) < len(time)
+    tied = 2 * np.count_nonzero(np.diff(time[order])) < len(time)
     for step_size in _COX_STEP_SIZES:
         options = _COX_OPTIONS | {"step_size": step_size}
         try:
