@@ -76,8 +76,9 @@ def result_sentences(analysis: Analysis) -> list[str]:
             if row["analysis"] == "matched"
             else f"all {total:,} treated-control"
         )
+        name = "win ratio"
         if row["analysis"] == "all_pairs" and analysis.plan.strata:
-            pairs += " same-stratum"
+            pairs, name = f"{pairs} same-stratum", "weighted win ratio"
         level = format_level(analysis.plan.confidence_level)
         if math.isnan(ratio) or ratio == NO_EFFECT["win_ratio"]:
             verdict = "favours neither arm"
@@ -89,7 +90,7 @@ def result_sentences(analysis: Analysis) -> list[str]:
                 verdict += ", though its uncertainty is unknown"
         sentences.append(
             f"In {pairs} pairs, the treated arm ({ours}) did better than the control arm "
-            f"({theirs}) in {row['wins']:,} and worse in {row['losses']:,}: the win ratio is "
+            f"({theirs}) in {row['wins']:,} and worse in {row['losses']:,}: the {name} is "
             f"{'infinite' if ratio == math.inf else format_number(ratio)} ({level} CI "
             f"{format_interval(row['lower'], row['upper'])}; {state_pvalue(row['pvalue'])}), "
             f"which {verdict}."
