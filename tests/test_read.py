@@ -222,6 +222,11 @@ def test_a_sheet_of_notes_is_passed_over():
         assert len(wr.read(workbook(**{"Read me": [["See Data"]], "Data": [HEADER, *ROWS]}))) == 3
 
 
+def test_a_formula_without_a_value_is_not_silently_missing():
+    with pytest.warns(wr.DataWarning, match="'B2' have no stored value"):
+        wr.read(workbook(Data=[["a", "b"], [1, "=A2+1"]]))
+
+
 def test_sheets():
     path = workbook(Notes=[["a", "b"], ["read", "me"]], Data=[["a", "b"], [1.234, "#DIV/0!"]])
     with pytest.raises(wr.DataError, match="several sheets.*sheet="):
@@ -250,6 +255,18 @@ def test_other_formats_whole_and_cut(suffix):
     for cut in (333, 400):
         with pytest.raises(wr.DataError, match="truncated"):
             read(path.read_bytes()[:-cut], f"cut.{suffix}")
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "parquet"])
+def test_damage_in_the_middle_of_a_file_gives_no_traceback(suffix):
+    WRITERS[suffix](CLEAN, f"trial.{suffix}")
+    whole, refused = Path(f"trial.{suffix}").read_bytes(), 0
+    for start in range(0, len(whole), 41):
+        try:
+            read(whole[:start] + b"\xfe" * 4 + whole[start + 4 :], f"bad.{suffix}")
+        except wr.DataError:
+            refused += 1
+    assert refused > 20
 
 
 def test_stata_floats_keep_their_decimal_value():

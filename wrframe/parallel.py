@@ -22,7 +22,7 @@ def progress(total: int, label: str) -> Iterator[Callable[[int], object]]:
     """Give a function that advances a bar, which appears only on a long interactive run."""
     in_notebook = "ipykernel" in type(sys.stderr).__module__
     if not (in_notebook or (sys.stderr is not None and sys.stderr.isatty())):
-        yield lambda done: None
+        yield lambda _: None
         return
     with warnings.catch_warnings(action="ignore"):  # without ipywidgets, tqdm's text bar will do
         from tqdm.auto import tqdm

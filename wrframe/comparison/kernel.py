@@ -60,7 +60,7 @@ class _Contest:
     """One group of patients against a group of opponents."""
 
     def __init__(self, outcomes: Sequence[Outcome], rows: Ints, opponents: Ints) -> None:
-        self._outcomes, self._size, self._opponents = outcomes, len(rows), len(opponents)
+        self._outcomes, self._size = outcomes, len(rows)
         self._rankings = {}
         for level, outcome in enumerate(outcomes):
             for number in range(outcome.n_questions):

@@ -58,11 +58,8 @@ def _guess_separator(data: bytes) -> str:
 
 def _refuse_bad_row(data: bytes, sep: str, skipped: int, width: int) -> None:
     """Go through the rows strictly, to name the first that is cut short or badly quoted."""
-    lines = (
-        line.rstrip() + "\n" if line.rstrip().endswith('"') and sep != "\t" else line
-        for line in _lines(data)
-    )
-    reader = csv.reader(itertools.islice(lines, skipped, None), delimiter=sep, strict=True)
+    lines = itertools.islice(_lines(data), skipped, None)
+    reader = csv.reader(lines, delimiter=sep, strict=True)
     line = skipped + 1
     try:
         for row in reader:

@@ -24,6 +24,8 @@ READERS = {
     ".zsav": pyreadstat.read_sav,
 }
 
+# What the readers raise when they come to decode damaged names, dates or metadata.
+_BAD_CONTENT = (ValueError, OverflowError, TypeError, KeyError)
 _XPT_RECORD = 80
 _XPT_DATA_HEADER = b"HEADER RECORD*******OBS"
 _XPT_MEMBER_HEADER = b"HEADER RECORD*******MEMB"
@@ -56,7 +58,7 @@ def read_statistical(path: Path, options: ReadOptions) -> pd.DataFrame:
     suffix = path.suffix.lower()
     try:
         df, meta = READERS[suffix](str(path), encoding=options.encoding)
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, *_BAD_CONTENT) as error:
         raise DataError(
             f"It is truncated, damaged or no {suffix} file, or it needs encoding= ({error})."
         ) from None
@@ -78,7 +80,9 @@ def read_parquet(path: Path, options: ReadOptions) -> pd.DataFrame:
             if repeated := [name for name, count in names.items() if count > 1]:
                 raise DataError(f"It has duplicate headers: {few(repeated)}.")
             df: pd.DataFrame = file.read().to_pandas(date_as_object=False)
-    except (pa.ArrowException, OSError) as error:
+    except DataError:
+        raise
+    except (pa.ArrowException, OSError, *_BAD_CONTENT) as error:
         raise DataError(f"It is truncated, damaged or no Parquet file ({error}).") from None
     named = [name for name in df.index.names if name is not None and name not in df.columns]
     return (df.reset_index(named) if named else df).reset_index(drop=True)

@@ -6,6 +6,7 @@ import datetime
 import itertools
 import re
 import zipfile
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,11 @@ _ERROR_CELL = re.compile(
     rb'<c r="([A-Z]+\d+)"[^>]*\bt="e"[^>]*>(?:<f.*?</f>|<f[^>]*/>)?<v>(#(?!N/A)[^<]*)'
 )
 _CELL_ADDRESS = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>]*[^/]>')
+_PAST_COLUMN_Z = re.compile(rb'<c r="[A-Z]{2}')
+_UNCOMPUTED_CELL = re.compile(
+    rb'<c r="([A-Z]+\d+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+)
+_DAMAGED_ARCHIVE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError)
 _BYTES_PER_CELL = 32  # what the reader sets aside for each cell of the used range, empty or not
 
 
@@ -33,12 +39,16 @@ def _inspect_archive(path: Path, options: ReadOptions) -> None:
             if not name.startswith("xl/worksheets/sheet"):
                 continue
             xml = archive.read(name)
-            letters = set(re.findall(rb'<c r="([A-Z]{2,3})\d', xml))
-            if letters:
+            if _PAST_COLUMN_Z.search(xml):  # a narrower sheet always fits
                 _check_range(xml, options)
             if b't="e"' in xml and (failed := _ERROR_CELL.findall(xml)):
                 cells = few(f"{cell.decode()} {error.decode()}" for cell, error in failed)
                 warn(f"The workbook has failed formulas, which are read as missing: {cells}.")
+            if b"<f>" in xml and (uncomputed := _UNCOMPUTED_CELL.findall(xml)):
+                warn(
+                    f"The formulas in {few(cell.decode() for cell in uncomputed)} have no stored "
+                    "value, and are read as missing. Open the workbook and save it again."
+                )
 
 
 def _check_range(xml: bytes, options: ReadOptions) -> None:
@@ -104,7 +114,7 @@ def read_workbook(path: Path, options: ReadOptions) -> dict[str, pa.Array]:
             book = python_calamine.CalamineWorkbook.from_filelike(file)
         sheet = book.get_sheet_by_name(_choose_sheet(book, options.sheet))
         rows = sheet.to_python(skip_empty_area=False)
-    except (python_calamine.CalamineError, zipfile.BadZipFile, EOFError) as error:
+    except (python_calamine.CalamineError, *_DAMAGED_ARCHIVE) as error:
         raise DataError(f"It is truncated, damaged, encrypted or no workbook ({error}).") from None
     sample = [list(map(_spell, row)) for row in rows[: SAMPLE_ROWS + int(options.header_row or 0)]]
     header = find_header(sample, options.header_row)
