@@ -15,6 +15,7 @@ from wrframe import arguments
 Result = TypeVar("Result")
 
 _QUIET_SECONDS = 1.0
+_BAR = "{l_bar}{bar}| {elapsed} gone, {remaining} left"
 
 
 @contextmanager
@@ -26,7 +27,7 @@ def progress(total: int, label: str) -> Iterator[Callable[[int], object]]:
         return
     with warnings.catch_warnings(action="ignore"):  # without ipywidgets, tqdm's text bar will do
         from tqdm.auto import tqdm
-    with tqdm(total=total, desc=label, delay=_QUIET_SECONDS, leave=False, unit_scale=True) as bar:
+    with tqdm(total=total, desc=label, delay=_QUIET_SECONDS, leave=False, bar_format=_BAR) as bar:
         yield bar.update
 
 
