@@ -56,6 +56,15 @@ def workbook(**sheets):
     return "trial.xlsx"
 
 
+def repack(path, without):
+    """Write a workbook again without one part, and without time stamps."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist() if name != without}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+
+
 AS_SAVED = {
     "clean": text(),
     "decimal commas": text(sep=";", dose=["0,5", "", "12,25"], cost=["1.200", "980", "1.250.300"]),
@@ -227,6 +236,12 @@ def test_a_formula_without_a_value_is_not_silently_missing():
         wr.read(workbook(Data=[["a", "b"], [1, "=A2+1"]]))
 
 
+def test_a_workbook_without_its_list_of_sheets():
+    repack(workbook(Data=[HEADER, *ROWS]), without="xl/workbook.xml")
+    with pytest.raises(wr.DataError, match="damaged"):
+        wr.read("trial.xlsx")
+
+
 def test_sheets():
     path = workbook(Notes=[["a", "b"], ["read", "me"]], Data=[["a", "b"], [1.234, "#DIV/0!"]])
     with pytest.raises(wr.DataError, match="several sheets.*sheet="):
@@ -260,6 +275,8 @@ def test_other_formats_whole_and_cut(suffix):
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet"])
 def test_damage_in_the_middle_of_a_file_gives_no_traceback(suffix):
     WRITERS[suffix](CLEAN, f"trial.{suffix}")
+    if suffix == "xlsx":
+        repack("trial.xlsx", without="docProps/core.xml")
     whole, refused = Path(f"trial.{suffix}").read_bytes(), 0
     for start in range(0, len(whole), 41):
         try:

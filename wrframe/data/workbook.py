@@ -62,6 +62,8 @@ def _check_range(xml: bytes, options: ReadOptions) -> None:
 
 def _choose_sheet(book: python_calamine.CalamineWorkbook, sheet: str | int | None) -> str:
     names = book.sheet_names
+    if not names:
+        raise DataError("It has no sheets: it is damaged, or no workbook.")
     if sheet is None:
         widths = {name: book.get_sheet_by_name(name).width for name in names}
         # A sheet of one column is a note, when another has more.
