@@ -69,9 +69,10 @@ def _just_above(values: Floats) -> Floats:
 def _ranked(
     values: Floats, threshold: float = 0, *, censored: Flags | bool = False, reverse: bool = False
 ) -> _Ranked:
-    bar = np.maximum(values + threshold * _THRESHOLD_SLACK, _just_above(values))
+    above = _just_above(values)
+    bar = np.maximum(values + threshold * _THRESHOLD_SLACK, above)
     # Being event-free at a time beats an event at that same time.
-    reach = values if threshold > 0 else np.where(censored, _just_above(values), values)
+    reach = values if threshold > 0 else np.where(censored, above, values)
     missing = np.isnan(values)
     return _Ranked(
         np.where(missing, -np.inf, reach), np.where(missing | censored, np.inf, bar), reverse

@@ -11,7 +11,7 @@ from wrframe.analysis.analysis import Analysis
 from wrframe.analysis.run import analyze_file
 from wrframe.comparison import pair_table
 from wrframe.inference.counts import Counts
-from wrframe.inference.results import format_interval, format_number, format_pvalue
+from wrframe.inference.results import ESTIMAND_NAMES, format_interval, format_number, format_pvalue
 from wrframe.reporting.tables import paragraph, to_text
 
 # Matsouaka and Coles, Stat Methods Med Res 31(8), 2022, by the number of endpoints.
@@ -31,7 +31,7 @@ def _side_by_side(results: dict[str, Counts]) -> str:
     for heading, counts in results.items():
         cells = {"Wins / losses / ties": f"{counts.wins} / {counts.losses} / {counts.ties}"}
         for estimand, methods in _PAPER_METHODS.items():
-            name = estimand.replace("_", " ").capitalize()
+            name = ESTIMAND_NAMES[estimand]
             for method in methods:
                 found = getattr(counts, estimand)(method)
                 cells[name] = format_number(found.estimate)
@@ -44,7 +44,8 @@ def _side_by_side(results: dict[str, Counts]) -> str:
 
 def _why_they_differ(analysis: Analysis) -> str:
     published = _PUBLISHED[len(analysis.plan.endpoints)][1].win_ratio().estimate
-    ratios = analysis.pairing_sensitivity(analysis.plan.pairings, analysis.plan.seed)["win_ratio"]
+    assert analysis._pairings is not None
+    ratios = analysis._pairings["win_ratio"]
     place = "inside" if ratios.min() <= published <= ratios.max() else "outside"
     return paragraph(
         "The paper gives its counts, but neither its pairs nor its matching recipe, so its pairs "
@@ -61,7 +62,8 @@ def udca_text(analysis: Analysis) -> str:
     """Tell the story, given the seven-endpoint analysis."""
     plan, ours = analysis.plan, {}
     for depth, (heading, _) in _PUBLISHED.items():
-        pairs = analyze_file(replace(plan, endpoints=plan.endpoints[:depth])).pairs
+        shorter = replace(plan, endpoints=plan.endpoints[:depth])
+        pairs = (analysis if shorter == plan else analyze_file(shorter)).pairs
         assert pairs is not None
         ours[heading] = pair_table.counts(pairs)
     return "\n\n".join(

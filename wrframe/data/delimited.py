@@ -132,10 +132,9 @@ def read_delimited(path: Path, options: ReadOptions) -> dict[str, pa.Array]:
         raise DataError("It has a header but no rows.")
     width = max(width, span(rows[header]))
     columns = _without_blank_rows(_read_body(data, sep, ends[header], width))
+    named = {place for place, cell in enumerate(rows[header]) if cell.strip()}
     has_data = [
-        (place < span(rows[header]) and bool(rows[header][place].strip()))
-        or pc.any(_filled(column)).as_py()
-        for place, column in enumerate(columns)
+        place in named or pc.any(_filled(column)).as_py() for place, column in enumerate(columns)
     ]
     if any(has_data[len(rows[header]) :]):
         raise DataError(

@@ -25,7 +25,7 @@ def _latest(rows: PatientRows, time: Floats, among: Flags) -> Floats:
 
 def _follow_up(rows: PatientRows, time: Floats, censoring: Flags, repeating: Flags) -> Floats:
     censored_at, closed_at = _latest(rows, time, censoring), _latest(rows, time, ~repeating)
-    last = np.maximum(closed_at, _latest(rows, time, repeating))
+    last = _latest(rows, time, repeating)
     end = np.where(censored_at >= 0, censored_at, np.where(closed_at >= 0, closed_at, last))
     rows.table.refuse(
         time > end[rows.owner],

@@ -21,7 +21,6 @@ from wrframe.types import Floats, Frame, Ints, as_frame
 TEXT_WIDTH = 100
 # Columns of words, which are set flush left; every other column holds numbers.
 WORD_COLUMNS = (
-    "Analysis",
     "Covariate",
     "Endpoint",
     "Estimand",
