@@ -42,6 +42,10 @@ class Arms:
         """The rows that take part in the comparison."""
         return self.treated | self.control
 
+    def as_column(self) -> pd.arrays.BooleanArray:
+        """Return the ``is_treated`` column, which is missing in other arms."""
+        return pd.arrays.BooleanArray(self.treated, mask=~self.either)
+
 
 class Table:
     """A read-only view of a user's frame that gives arrays, or errors in the user's terms."""

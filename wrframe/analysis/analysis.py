@@ -172,9 +172,8 @@ class Analysis(Printable):
         """The patients with the columns that `match` writes, whoever paired them."""
         if self.pairs is None:
             raise DataError("This needs pairs, and the plan has neither matching nor pair.")
-        is_treated = pd.arrays.BooleanArray(self._arms.treated, mask=~self._arms.either)
         pair = self.patients[self.plan.pair or "pair"].where(self._paired)
-        return self.patients.assign(pair=pair, is_treated=is_treated)
+        return self.patients.assign(pair=pair, is_treated=self._arms.as_column())
 
     @cached_property
     def _rematching(self) -> Rematching:
@@ -252,7 +251,7 @@ class Analysis(Printable):
     def _rerandomized(self) -> Significance | None:
         """The re-randomization test, if the plan asks for it."""
         plan = self.plan
-        wanted = plan.permutations and not wording.why_not_rerandomized(plan)
+        wanted = wording.is_rerandomized(plan)
         return self.rerandomization_test(plan.permutations, plan.seed) if wanted else None
 
     @cached_property

@@ -8,7 +8,7 @@ from typing import Any
 
 from wrframe.analysis import sections
 from wrframe.analysis.plan import Plan
-from wrframe.analysis.wording import listing, why_not_rerandomized
+from wrframe.analysis.wording import is_rerandomized, listing, time_to_first
 from wrframe.endpoints import TimeToEvent
 from wrframe.inference.results import format_level
 from wrframe.version import __version__
@@ -34,11 +34,10 @@ def _score(plan: Plan, matching: Mapping[str, Any]) -> str:
         covariates += f", with a ridge penalty of {matching['penalizer']:g}"
     if matching.get("score") == "propensity":
         return f"the logit of a propensity score (a logistic regression on {covariates})"
-    outcome = [endpoint.name for endpoint in sections.score_endpoints(matching, plan._hierarchy)]
-    first = "the first of " if len(outcome) > 1 else ""
+    outcome = time_to_first(sections.score_endpoints(matching, plan._hierarchy))
     return (
-        f"a risk score (the linear predictor of a Cox model of the time to {first}"
-        f"{listing(outcome)} on {covariates}, fitted to all patients without the arm)"
+        f"a risk score (the linear predictor of a Cox model of {outcome} "
+        f"on {covariates}, fitted to all patients without the arm)"
     )
 
 
@@ -58,7 +57,7 @@ def _matching(plan: Plan, matching: Mapping[str, Any]) -> list[str]:
         sentences.append(
             f"Matching was repeated under {plan.pairings:,} other seeds, as a sensitivity analysis."
         )
-    if plan.permutations and not why_not_rerandomized(plan):
+    if is_rerandomized(plan):
         within = " within the exact strata" if settings["exact"] else ""
         sentences.append(
             f"A re-randomization test permuted the arms{within} {plan.permutations:,} times, "

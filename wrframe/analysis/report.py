@@ -16,7 +16,7 @@ import pandas as pd
 from wrframe.analysis import sections, source, wording
 from wrframe.analysis.methods import methods_paragraph
 from wrframe.analysis.plan import Plan
-from wrframe.analysis.wording import ANALYSIS_NAMES, listing
+from wrframe.analysis.wording import ANALYSIS_NAMES
 from wrframe.endpoints import first_event
 from wrframe.errors import DataError, collect_warnings, plural
 from wrframe.inference.intervals import normal_quantile
@@ -78,9 +78,9 @@ def _strata(analysis: Analysis) -> list[Block]:
     view.insert(1, "Weight", [f"{weight:.1%}" for weight in table["weight"]])
     blocks: list[Block] = [
         Grid("All pairs: the win ratio in each stratum.", view),
+        Bullets(list(dict.fromkeys(filter(None, table["note"])))),
         f"Cochran's Q test of homogeneity: {state_pvalue(tested.pvalue)}. {tested.note}",
     ]
-    blocks.insert(1, Bullets(list(dict.fromkeys(filter(None, table["note"])))))
     if len(table) <= _MOST_STRATA_DRAWN:
         blocks.append(
             Picture(
@@ -121,13 +121,12 @@ def _hazard_ratio(analysis: Analysis) -> list[Block]:
     ratio, lower, upper = np.exp(
         fit["coef"] + np.array([0, -1, 1]) * normal_quantile(level) * fit["se(coef)"]
     )
-    first = "the first of " if len(timed) > 1 else ""
     return [
         f"The conventional hazard ratio is {format_number(ratio)} ({format_level(level)} CI "
         f"{format_interval(lower, upper)}; {state_pvalue(fit['p'])}). Unlike a win ratio, it "
         "favours the treated arm when it is below 1.",
-        f"It comes from an unadjusted, unstratified Cox model of the time to {first}"
-        f"{listing(e.name for e in timed)}, in {len(data):,} patients; {seen}.",
+        f"It comes from an unadjusted, unstratified Cox model of {wording.time_to_first(timed)}, "
+        f"in {len(data):,} patients; {seen}.",
     ]
 
 

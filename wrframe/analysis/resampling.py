@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wrframe import arguments
-from wrframe.comparison.compare import decide_pairs
+from wrframe.comparison.compare import decide_pairs, result_codes
 from wrframe.endpoints import Outcome
 from wrframe.inference.intervals import point_estimate
 from wrframe.inference.results import Significance
@@ -42,7 +42,7 @@ class Rematching:
         ours, theirs = self.matcher.pair_up(pool)
         n = len(order)
         verdict = decide_pairs(self.outcomes, order[ours % n], order[theirs % n])
-        cell = 3 * (ours // n) + np.where(verdict == 0, 2, verdict < 0)
+        cell = 3 * (ours // n) + result_codes(verdict)
         return np.bincount(cell, minlength=3 * len(pool.treated) // n).reshape(-1, 3)
 
     def _reseed(self, rng: np.random.Generator, size: int) -> Ints:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,9 +12,11 @@ import pandas as pd
 from wrframe.analysis import sections
 from wrframe.analysis.plan import Plan
 from wrframe.comparison import pair_table
+from wrframe.endpoints import Endpoint
 from wrframe.errors import plural
 from wrframe.inference.intervals import NO_EFFECT
 from wrframe.inference.results import format_interval, format_level, format_number, state_pvalue
+from wrframe.inference.ustatistics import PERMUTATION_TEST
 from wrframe.reporting import tables
 
 if TYPE_CHECKING:
@@ -62,6 +64,17 @@ def why_not_rerandomized(plan: Plan) -> str:
     if "propensity_score" in sections.match_keywords(plan.matching)["on"]:
         return "a propensity score is not blind to the arm"
     return ""
+
+
+def is_rerandomized(plan: Plan) -> bool:
+    """Tell whether the plan asks for the re-randomization test, and may have it."""
+    return bool(plan.permutations) and not why_not_rerandomized(plan)
+
+
+def time_to_first(endpoints: Sequence[Endpoint]) -> str:
+    """Name the outcome of a Cox model."""
+    first = "the first of " if len(endpoints) > 1 else ""
+    return f"the time to {first}{listing(endpoint.name for endpoint in endpoints)}"
 
 
 def result_sentences(analysis: Analysis) -> list[str]:
@@ -150,7 +163,7 @@ def permutation_sentence(analysis: Analysis) -> list[str]:
     """Give the Finkelstein-Schoenfeld test where the U-statistic one is undefined or shaky."""
     if not analysis.all_pairs.test().note:
         return []
-    pvalue = analysis.all_pairs.test("finkelstein-schoenfeld").pvalue
+    pvalue = analysis.all_pairs.test(PERMUTATION_TEST).pvalue
     return [f"Finkelstein-Schoenfeld test: {state_pvalue(pvalue)}."]
 
 

@@ -37,6 +37,11 @@ def decide_pairs(outcomes: Sequence[Outcome], treated: Ints, control: Ints) -> I
     return verdict
 
 
+def result_codes(verdict: Ints) -> Ints:
+    """Return each verdict's place in `RESULTS`."""
+    return np.where(verdict == 0, 2, verdict < 0)
+
+
 def compare(
     df: pd.DataFrame,
     endpoints: Endpoints,
@@ -88,12 +93,11 @@ def compare(
     outcomes = read_outcomes(levels, paired)
     verdict = decide_pairs(outcomes, np.arange(count), np.arange(count, 2 * count))
     ids, names = paired.ids().array, [endpoint.name for endpoint in levels]
-    result = np.where(verdict == 0, 2, verdict < 0)
     columns = {
         "pair": paired.column(pair).array[:count],
         "treated_id": ids[:count],
         "control_id": ids[count:],
-        "result": pd.Categorical.from_codes(result, pd.Index(RESULTS)),
+        "result": pd.Categorical.from_codes(result_codes(verdict), pd.Index(RESULTS)),
         "decided_by": pd.Categorical.from_codes(np.abs(verdict) - 1, pd.Index(names), ordered=True),
         "level": pd.arrays.IntegerArray(np.abs(verdict), mask=verdict == 0),
     }

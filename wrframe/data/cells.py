@@ -11,13 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wrframe.data.dates import YEARS, Readings, parse_dates, split_date
-from wrframe.data.numerals import Numerals, looks_numeric, raw_bytes, settle_decimal
+from wrframe.data.numerals import PROBE, Numerals, looks_numeric, raw_bytes, settle_decimal
 from wrframe.data.options import ReadOptions
 from wrframe.errors import DataError, quote
 
 _ID_HEADER = re.compile(r"(.*[_ .])?id|u?subjid|pat(ient)?id|subject|patient", re.IGNORECASE)
 _WRAPPED = r'^=?"(.*)"$'  # ="007" from a spreadsheet, or quotes that followed a space
-_PROBE = 64
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ def _classify(name: str, text: pa.Array, options: ReadOptions) -> pa.Array | Num
         return text if pc.any(fractions).as_py() and not pc.all(whole).as_py() else numerals
     if numerals is not None:
         return numerals
-    probe = text.drop_null()[:_PROBE].to_pylist()
+    probe = text.drop_null()[:PROBE].to_pylist()
     if all(cell.lower() in ("true", "false") for cell in probe):
         lower = pc.utf8_lower(text)
         if set(pc.unique(lower).to_pylist()) <= {"true", "false", None}:

@@ -16,7 +16,7 @@ from wrframe.errors import DataError, quote
 _OTHER_MARK = {".": ",", ",": "."}
 _GROUP_MARKS = " '\u00a0\u202f\u2009\u2019"
 _MINUS = "\u2212"
-_PROBE = 64  # cells to look at before paying for a whole column
+PROBE = 64  # cells to look at before paying for a whole column
 _LARGEST_EXACT_FLOAT = 2**53
 
 
@@ -30,7 +30,7 @@ def _pattern(decimal: str) -> str:
 def _all_match(text: pa.Array, pattern: str) -> bool:
     return all(
         pc.all(pc.match_substring_regex(part, pattern), min_count=0).as_py()
-        for part in (text[:_PROBE], text)
+        for part in (text[:PROBE], text)
     )
 
 
@@ -52,7 +52,7 @@ def _plain_numbers(text: pa.Array) -> pa.Array | None:
 
     Looking at the raw bytes is several times faster than a regular expression per cell.
     """
-    if not _all_match(text[:_PROBE], r"^-?\d[\d.]*(e[-+]?\d+)?$"):
+    if not _all_match(text[:PROBE], r"^-?\d[\d.]*(e[-+]?\d+)?$"):
         return None
     whole = True
     for used, edges in raw_bytes(text):

@@ -192,6 +192,6 @@ def match(
     return as_frame(
         df.assign(
             pair=pd.arrays.IntegerArray(pair, mask=pair == 0),
-            is_treated=pd.arrays.BooleanArray(arms.treated, mask=~arms.either),
+            is_treated=arms.as_column(),
         )
     )

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wrframe.matching.pool import Pairs, Pool
+from wrframe.matching.pool import Pairs, Pool, join_pairs
 from wrframe.types import Flags, Floats, Ints
 
 # A sweep over all sites costs about what the heap pays for one pair per this many sites.
@@ -136,5 +136,4 @@ def pair_nearest(pool: Pool) -> Pairs:
         found.append(_take_mutual(sites, pool))
     if len(found[-1][0]):  # a sweep always takes the closest pair, if any is left
         found.append(_take_rest(sites, pool))
-    firsts, seconds = zip(*found, strict=True)
-    return np.concatenate(firsts), np.concatenate(seconds)
+    return join_pairs(found)

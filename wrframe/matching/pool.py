@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -13,6 +13,12 @@ from wrframe.types import Flags, Floats, Ints
 STEPS_PER_SD = 1e10
 
 Pairs: TypeAlias = tuple[Ints, Ints]
+
+
+def join_pairs(parts: Sequence[Pairs]) -> Pairs:
+    """Put sets of pairs end to end."""
+    firsts, seconds = zip(*parts, strict=True)
+    return np.concatenate(firsts), np.concatenate(seconds)
 
 
 @dataclass(frozen=True)
@@ -73,8 +79,7 @@ class Pool:
             fewer, more = sorted((rows[leading], rows[~leading]), key=len)
             if len(fewer):
                 found.append(pair_up(self, fewer, more))
-        firsts, seconds = zip(*found, strict=True)
-        return np.concatenate(firsts), np.concatenate(seconds)
+        return join_pairs(found)
 
     def relabelled(self, treated: Flags) -> Pool:
         """Stack one copy of the pool for each row of `treated`, each in strata of its own."""
