@@ -1,5 +1,7 @@
 """Data for the tests: the reference tables, and simulated trials made awkward."""
 
+import html
+import re
 from pathlib import Path
 
 import numpy as np
@@ -62,3 +64,47 @@ def random_hierarchy(seed):
 def udca_pairs():
     scored = wr.datasets.load_udca().wr.risk_score(["stage", "bili"], SEVEN)
     return scored.wr.match("trt", treated=1).wr.compare(SEVEN)
+
+
+def row_names(ax):
+    return [label.get_text() for label in ax.get_yticklabels()]
+
+
+def side_columns(ax):
+    """The figures written beside a plot's rows, by heading."""
+    columns, cells = {}, []
+    for text in ax.texts:
+        if getattr(text, "xycoords", None) == "axes fraction":
+            columns[text.get_text()], cells = cells, []
+        elif hasattr(text, "xycoords"):
+            cells.append(text.get_text())
+    return columns
+
+
+def forest_rows(ax):
+    """The estimate, lower limit and upper limit that are drawn in each row."""
+    rows = {
+        line.get_ydata()[0]: [*line.get_xdata()] for line in ax.lines if line.get_marker() in "sD"
+    }
+    for line in ax.lines:
+        if (
+            line.get_marker() == "None"
+            and line.get_linestyle() == "-"
+            and line.get_ydata()[0] in rows
+        ):
+            rows[line.get_ydata()[0]] += list(line.get_xdata())
+    return rows
+
+
+def html_tables(path):
+    """A page's tables, by caption, as rows of text."""
+
+    def texts(pattern, markup):
+        return [html.unescape(cell) for cell in re.findall(pattern, markup)]
+
+    return {
+        texts("<caption>(.*)</caption>", table)[0]: [
+            texts("<t[hd][^>]*>([^<]*)</t[hd]>", row) for row in re.findall("<tr>.*</tr>", table)
+        ]
+        for table in re.findall("(?s)<table>.*?</table>", path.read_text(encoding="utf-8"))
+    }

@@ -54,9 +54,13 @@ def test_links_lead_somewhere(page):
 
 
 def printed(notebook):
+    """What the cells print, the text of their results, and how many figures they draw."""
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     stdout = "".join(output.text for output in outputs if output.get("name") == "stdout")
-    return stdout, sum("image/png" in output.get("data", {}) for output in outputs)
+    results = [o.data["text/plain"] for o in outputs if o.output_type == "execute_result"]
+    # pandas 3 writes a missing text as NaN, where pandas 2 has None.
+    words = " ".join([stdout, *results]).replace("None", "NaN").split()
+    return words, sum("image/png" in output.get("data", {}) for output in outputs)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.name)

@@ -8,19 +8,27 @@ from cases import ROOT
 
 import wrframe as wr
 
-FOUNDATION = {"version", "types", "errors", "arguments", "labels", "columns", "parallel"}
 FLOORS = [
-    FOUNDATION,
-    {"data", "datasets"},
+    {"errors", "version", "frame"},
+    {"core"},
+    {"reading"},
+    {"reshaping"},
+    {"datasets"},
     {"endpoints"},
     {"inference"},
     {"reporting"},
+    {"models"},
     {"matching"},
     {"comparison"},
     {"analysis"},
     {"planning"},
-    {"accessor", "cli", "__main__"},
+    {"example", "accessor", "cli", "__main__"},
 ]
+# The type Frame needs the accessor's type, and Counts.plot imports its plots late.
+EXCEPTIONS = {
+    ("wrframe.frame", "wrframe.accessor"),
+    ("wrframe.inference.counts", "wrframe.accessor"),
+}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for path in (ROOT / "wrframe").rglob("*.py")
@@ -29,8 +37,8 @@ MODULES = {
 
 
 def imports(node):
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
+    if isinstance(node, ast.Import):
+        yield from MODULES.keys() & {name.name for name in node.names}
     if isinstance(node, ast.ImportFrom):
         yield from MODULES.keys() & {node.module, *(f"{node.module}.{n.name}" for n in node.names)}
     for child in ast.iter_child_nodes(node):
@@ -43,7 +51,11 @@ def floor(module):
 
 def test_modules_import_only_from_below_and_in_no_cycle():
     graph = {name: set(imports(ast.parse(path.read_bytes()))) for name, path in MODULES.items()}
-    assert [(a, b) for a, needs in graph.items() for b in needs if floor(b) > floor(a)] == []
+    assert {
+        (a, b) for a, needs in graph.items() for b in needs if floor(b) > floor(a)
+    } == EXCEPTIONS
+    for module, upward in EXCEPTIONS:
+        graph[module].remove(upward)
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
 
 

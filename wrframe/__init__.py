@@ -18,9 +18,9 @@ Examples
 
 from wrframe import accessor as accessor
 from wrframe import datasets
-from wrframe.analysis.analysis import Analysis
+from wrframe.analysis.analyze import analyze, analyze_file
 from wrframe.analysis.plan import Plan
-from wrframe.analysis.run import analyze, analyze_file
+from wrframe.analysis.result import Analysis
 from wrframe.comparison.all_pairs import all_pairs
 from wrframe.comparison.all_pairs_result import AllPairs
 from wrframe.comparison.compare import compare
@@ -33,22 +33,28 @@ from wrframe.comparison.pair_table import (
     win_odds,
     win_ratio,
 )
-from wrframe.data.dated import from_dates
-from wrframe.data.event_log import from_events
-from wrframe.data.long import from_adtte, from_long
-from wrframe.data.read import read
-from wrframe.endpoints import Binary, Continuous, Ordinal, Recurrent, TimeToEvent
+from wrframe.endpoints.binary import Binary
+from wrframe.endpoints.continuous import Continuous
+from wrframe.endpoints.ordinal import Ordinal
+from wrframe.endpoints.recurrent import Recurrent
+from wrframe.endpoints.time_to_event import TimeToEvent
 from wrframe.errors import DataError, DataWarning
+from wrframe.frame import Frame
 from wrframe.inference.counts import Counts
 from wrframe.inference.results import Estimate, Significance, Tally
 from wrframe.matching.balance import balance
 from wrframe.matching.match import match
-from wrframe.matching.scores import fit_risk_model, propensity_score, risk_score
+from wrframe.models.propensity import propensity_score
+from wrframe.models.risk import fit_risk_model, risk_score
 from wrframe.planning.enumeration import operating_characteristics
 from wrframe.planning.simulation import simulate_power
 from wrframe.planning.sizing import power, power_curve, sample_size
 from wrframe.planning.trial import simulate_trial
-from wrframe.types import Frame
+from wrframe.reading.read import read
+from wrframe.reshaping.adam import from_adtte
+from wrframe.reshaping.date_columns import from_dates
+from wrframe.reshaping.event_log import from_events
+from wrframe.reshaping.long import from_long
 from wrframe.version import __version__
 
 __all__ = [

@@ -8,21 +8,23 @@ from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
 
-from wrframe import arguments
-from wrframe.analysis.run import analyze
+from wrframe.analysis.analyze import analyze
 from wrframe.comparison import pair_table
 from wrframe.comparison.all_pairs import all_pairs
 from wrframe.comparison.compare import compare
-from wrframe.data.dated import from_dates
-from wrframe.data.event_log import from_events
-from wrframe.data.long import from_adtte, from_long
+from wrframe.core import arguments
+from wrframe.core.arrays import Names
 from wrframe.errors import DataError
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.matching.balance import balance
 from wrframe.matching.match import match
-from wrframe.matching.scores import fit_risk_model, propensity_score, risk_score
+from wrframe.models.propensity import propensity_score
+from wrframe.models.risk import fit_risk_model, risk_score
 from wrframe.reporting import plots
-from wrframe.types import Names
+from wrframe.reshaping.adam import from_adtte
+from wrframe.reshaping.date_columns import from_dates
+from wrframe.reshaping.event_log import from_events
+from wrframe.reshaping.long import from_long
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -141,17 +143,19 @@ class FramePlots:
         --------
         >>> ax = wr.Counts(10, 3, 71).summary("all").wr.plot.forest()
         """
-        table, level = self._df, confidence_level
+        table = self._df
         if "estimand" not in table.columns:
-            level = 0.95 if level is None else level
+            confidence_level = 0.95 if confidence_level is None else confidence_level
             method = method or (DEFAULT_METHOD if by else "all")
-            table = pair_table.summary(table, method, confidence_level=level, by=by)
-        elif (by, method, level) != (None, None, None):
+            table = pair_table.summary(table, method, confidence_level=confidence_level, by=by)
+        elif (by, method, confidence_level) != (None, None, None):
             raise DataError("A summary is drawn as it is. Give these options to summary instead.")
         else:
             table = self._require("lower", "summary")
         arguments.choice("estimand", estimand, list(table["estimand"].unique()))
-        return plots.forest(table[table["estimand"] == estimand], ax, level=level)
+        return plots.forest(
+            table[table["estimand"] == estimand], ax, confidence_level=confidence_level
+        )
 
     def balance(self, covariates: Names | None = None, ax: Axes | None = None) -> Axes:
         """Draw the balance of `covariates` among matched patients, or a table from `balance`.

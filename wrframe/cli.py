@@ -11,16 +11,20 @@ from importlib import resources
 from pathlib import Path
 
 from wrframe import datasets
-from wrframe.analysis import example, export, report, wording
-from wrframe.analysis.analysis import Analysis
+from wrframe.analysis import source
+from wrframe.analysis.analyze import analyze_file
 from wrframe.analysis.plan import Plan
-from wrframe.analysis.run import analyze_file
+from wrframe.analysis.recipe import Recipe
+from wrframe.analysis.result import Analysis, contents_of
 from wrframe.errors import DataError, collect_warnings
+from wrframe.example import udca_text
 from wrframe.inference.counts import SUMMARY_METHODS, Counts
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
 from wrframe.planning.sizing import power, sample_size
 from wrframe.reporting import files, tables
+from wrframe.reporting.strict_json import summary_record, to_json
+from wrframe.reporting.text import to_text
 from wrframe.version import __version__
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -29,7 +33,9 @@ _BAD_INPUT, _INTERRUPTED = 2, 130
 def _analysis(plan_file: Path, data: Path | None, page: Path | None) -> Analysis:
     plan = Plan.from_toml(plan_file)
     if page is not None:
-        report.check_target(page, plan, data)  # before the long part
+        files.check_target(
+            page, source.input_files(Recipe(plan), data), (".html", ".htm")
+        )  # before the long part
     analysis = analyze_file(plan, data)
     if page is not None:
         analysis.report(page)
@@ -43,22 +49,20 @@ def _analyze(args: argparse.Namespace) -> str:
     with joblib.parallel_config(n_jobs=args.jobs):
         analysis = _analysis(args.plan, args.data, args.report)
         if args.json:
-            return export.to_json(export.analysis_record(analysis))
-        return wording.analysis_text(analysis, resample=True)
+            return to_json(contents_of(analysis).record())
+        return contents_of(analysis).text()
 
 
 def _example(args: argparse.Namespace) -> str:
-    return example.udca_text(_analysis(datasets.path("udca.toml"), None, args.report))
+    return udca_text(_analysis(datasets.path("udca.toml"), None, args.report))
 
 
 def _counts(args: argparse.Namespace) -> str:
     counts = Counts(args.wins, args.losses, args.ties)
     summary = counts.summary(args.method, args.test, args.confidence_level)
     if args.json:
-        return export.to_json(
-            export.summary_record(summary) | {"confidence_level": args.confidence_level}
-        )
-    return f"{counts}\n\n{tables.summary_text(summary, args.confidence_level)}"
+        return to_json(summary_record(summary) | {"confidence_level": args.confidence_level})
+    return to_text([str(counts), tables.summary(summary, args.confidence_level)])
 
 
 def _sample_size(args: argparse.Namespace) -> str:
@@ -66,7 +70,7 @@ def _sample_size(args: argparse.Namespace) -> str:
     n_pairs = sample_size(**design, power=args.power, exact=args.exact)
     reached = power(n_pairs, **design, exact=args.exact)
     if args.json:
-        return export.to_json(
+        return to_json(
             {"n_pairs": n_pairs, "n_patients": 2 * n_pairs, "power": reached, "exact": args.exact}
         )
     how = "exactly" if args.exact else "by the normal approximation"

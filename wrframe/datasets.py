@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from wrframe import arguments
-from wrframe.data.long import from_long
-from wrframe.types import Frame, as_frame
+from wrframe.core import arguments
+from wrframe.frame import Frame, as_frame
+from wrframe.reshaping.long import from_long
 
 __all__ = ["load_colon", "load_udca", "path"]
 

@@ -13,17 +13,21 @@ from typing import Any
 
 import numpy as np
 
-from wrframe import arguments
-from wrframe.analysis import sections
+from wrframe.analysis.schema.data import DataSettings
+from wrframe.analysis.schema.endpoints import build_endpoint, endpoint_keys
+from wrframe.analysis.schema.keys import blaming, check_keys, check_labels, column_names
+from wrframe.analysis.schema.matching import check_matching
 from wrframe.comparison.all_pairs import MAX_PAIRS
-from wrframe.data.encoding import as_utf8
-from wrframe.endpoints import Endpoint, hierarchy
+from wrframe.core import arguments
+from wrframe.core.arrays import Labels, Names
+from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.hierarchy import hierarchy
 from wrframe.errors import DataError
 from wrframe.inference.counts import SUMMARY_METHODS
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
 from wrframe.inference.ustatistics import WEIGHTS
-from wrframe.types import Labels, Names
+from wrframe.reading.encoding import as_utf8
 
 _MOST_PLAN_BYTES = 1024**2
 
@@ -101,33 +105,29 @@ class Plan:
             object.__setattr__(self, name, value)
 
         numbered = enumerate(arguments.ordered("endpoints", self.endpoints), 1)
-        built = [sections.build_endpoint(item, f"endpoint {number}") for number, item in numbered]
+        built = [build_endpoint(item, f"endpoint {number}") for number, item in numbered]
         store("endpoints", hierarchy(built))
         arguments.text("arm", self.arm)
         for name in ("id", "pair", "title", "treated_name", "control_name"):
             if getattr(self, name) is not None:
                 arguments.text(name, getattr(self, name))
-        sections.check_labels("treated", self.treated)
-        sections.check_labels("control", self.control)
-        store("strata", sections.column_names("strata", self.strata) or None)
+        check_labels("treated", self.treated)
+        check_labels("control", self.control)
+        store("strata", column_names("strata", self.strata) or None)
         arguments.choice("weights", self.weights, WEIGHTS)
         arguments.limit("max_pairs", self.max_pairs)
         arguments.choice("method", self.method, SUMMARY_METHODS)
         arguments.choice("test", self.test, TESTS)
-        arguments.level("confidence_level", self.confidence_level)
+        arguments.fraction("confidence_level", self.confidence_level)
         arguments.flag("randomized", self.randomized)
         for name in ("permutations", "pairings", "seed"):
             value = getattr(self, name)
             store(name, 0 if value is False else arguments.whole(name, value))
-        store("data", sections.check_data({} if self.data is None else self.data))
+        store("data", DataSettings.check({} if self.data is None else self.data).keys)
         if self.matching is not None:
             if self.pair is not None:
                 raise DataError("Give either pair, for existing pairs, or matching, not both.")
-            store("matching", sections.check_matching(self.matching, self._hierarchy, self.arm))
-
-    @property
-    def _hierarchy(self) -> list[Endpoint]:
-        return [endpoint for endpoint in self.endpoints if isinstance(endpoint, Endpoint)]
+            store("matching", check_matching(self.matching, built, self.arm))
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Plan:
@@ -147,7 +147,7 @@ class Plan:
         {'covariates': ['stage', 'bili']}
         """
         file = Path(path).expanduser()
-        with sections.blaming(f"the plan {file}"):
+        with blaming(f"the plan {file}"):
             try:
                 if not file.is_file():
                     raise DataError("There is no such file.")
@@ -160,7 +160,7 @@ class Plan:
                 raise DataError(f"It cannot be read as TOML: {error}.") from None
             parameters = dict(inspect.signature(cls).parameters)
             del parameters["file"]
-            sections.check_keys("the plan", keys, parameters)
+            check_keys("the plan", keys, parameters)
             return cls(**keys, file=file.absolute())
 
     def to_toml(self) -> str:
@@ -191,7 +191,7 @@ class Plan:
 def _plain(value: Any) -> Any:
     """Reduce a value to what TOML can hold."""
     if isinstance(value, Endpoint):
-        value = sections.endpoint_keys(value)
+        value = endpoint_keys(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, np.generic):

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from wrframe import arguments
-from wrframe.columns import Table
 from wrframe.comparison.all_pairs_result import AllPairs, Stratum, check_pair_limit
 from wrframe.comparison.kernel import score_against
-from wrframe.endpoints import Endpoints, hierarchy, read_outcomes
+from wrframe.core import arguments
+from wrframe.core.arrays import Labels, Names
+from wrframe.core.columns import Table
+from wrframe.core.workers import progress
+from wrframe.endpoints.hierarchy import Endpoints, hierarchy, read_outcomes
 from wrframe.errors import DataError, few, warn
 from wrframe.inference.ustatistics import WEIGHTS
-from wrframe.parallel import progress
-from wrframe.types import Labels, Names
 
 MAX_PAIRS = 1e12
 
@@ -62,7 +62,7 @@ def all_pairs(
     >>> print(result.win_ratio())
     Win ratio 1.468 (95% CI 1.170 to 1.844, u-statistic)
     """
-    levels, everyone = hierarchy(endpoints), Table(df, id)
+    ranking, everyone = hierarchy(endpoints), Table(df, id)
     weigh = WEIGHTS[arguments.choice("weights", weights, WEIGHTS)]
     arms, names = everyone.arms(arm, treated, control), arguments.distinct("strata", strata)
     table, is_treated = everyone.take(arms.either), arms.treated[arms.either]
@@ -79,7 +79,7 @@ def all_pairs(
             f"A stratum of {few(names)} that holds only one arm has weight 0. "
             f"This leaves out {table.who(lonely)}."
         )
-    outcomes = read_outcomes(levels, table)
+    outcomes = read_outcomes(ranking, table)
     members = np.split(np.argsort(2 * group + is_treated), np.cumsum(sizes)[:-1])
     found, first_rows = [], []
     with progress(2 * n_pairs, "Comparing pairs") as advance:
@@ -91,9 +91,9 @@ def all_pairs(
                 mirrored = score_against(outcomes, theirs, ours, advance).by_patient[::-1]
                 weight = weigh(len(ours), len(theirs))
                 found.append(
-                    Stratum(ours, theirs, weight, scores.by_level, scores.by_patient, mirrored)
+                    Stratum(ours, theirs, weight, scores.by_endpoint, scores.by_patient, mirrored)
                 )
             else:
-                found.append(Stratum.empty(ours, theirs, len(levels)))
+                found.append(Stratum.empty(ours, theirs, len(ranking)))
     labels = df[names].iloc[table.positions[first_rows]].reset_index(drop=True)
-    return AllPairs([level.name for level in levels], outcomes, found, labels, max_pairs)
+    return AllPairs([endpoint.name for endpoint in ranking], outcomes, found, labels, max_pairs)

@@ -10,10 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from wrframe import arguments
 from wrframe.comparison.kernel import score_against
-from wrframe.endpoints import Outcome
+from wrframe.core import arguments
+from wrframe.core.arrays import Ints
+from wrframe.core.workers import progress
+from wrframe.endpoints.rule import Outcome
 from wrframe.errors import DataError, few
+from wrframe.frame import Frame, as_frame
+from wrframe.inference.breakdown import breakdown_table
 from wrframe.inference.results import (
     ESTIMAND_NAMES,
     Estimate,
@@ -25,14 +29,12 @@ from wrframe.inference.results import (
 from wrframe.inference.ustatistics import (
     METHOD,
     PERMUTATION_TEST,
-    Shares,
+    WinLossShares,
     finkelstein_schoenfeld,
     homogeneity,
 )
-from wrframe.parallel import progress
-from wrframe.reporting import plots
-from wrframe.reporting.tables import breakdown_table, breakdown_view, summary_text, to_text
-from wrframe.types import Frame, Ints, as_frame
+from wrframe.reporting import plots, tables
+from wrframe.reporting.text import to_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,14 +56,16 @@ class Stratum:
     treated: Ints
     control: Ints
     weight: float
-    by_level: Ints
+    by_endpoint: Ints
     by_treated: Ints
     by_control: Ints
 
     @classmethod
-    def empty(cls, treated: Ints, control: Ints, n_levels: int) -> Stratum:
+    def empty(cls, treated: Ints, control: Ints, n_endpoints: int) -> Stratum:
         """Stand for a stratum that holds one arm only."""
-        zeros = (np.zeros((2, n), dtype=np.int64) for n in (n_levels, len(treated), len(control)))
+        zeros = (
+            np.zeros((2, n), dtype=np.int64) for n in (n_endpoints, len(treated), len(control))
+        )
         return cls(treated, control, 0.0, *zeros)
 
     @property
@@ -70,13 +74,13 @@ class Stratum:
         return len(self.treated) * len(self.control)
 
     @cached_property
-    def shares(self) -> Shares:
+    def shares(self) -> WinLossShares:
         """The stratum's own shares of wins and losses."""
-        return Shares.from_margins(self.by_treated, self.by_control)
+        return WinLossShares.from_margins(self.by_treated, self.by_control)
 
 
 def _tally(strata: Sequence[Stratum]) -> Tally:
-    wins, losses = np.sum([stratum.by_level for stratum in strata], axis=(0, 2)).tolist()
+    wins, losses = np.sum([stratum.by_endpoint for stratum in strata], axis=(0, 2)).tolist()
     return Tally(wins, losses, sum(stratum.n_pairs for stratum in strata) - wins - losses)
 
 
@@ -102,12 +106,16 @@ class AllPairs(Printable):
         self._every_stratum, self._labels = strata, labels
         self._strata = [stratum for stratum in strata if stratum.n_pairs]
         self._weights = np.array([stratum.weight for stratum in self._strata], dtype=float)
-        self._shares = Shares.pool([stratum.shares for stratum in self._strata], self._weights)
+        self._shares = WinLossShares.pool(
+            [stratum.shares for stratum in self._strata], self._weights
+        )
 
     def __repr__(self) -> str:
         within = "" if self._labels.columns.empty else f" within {few(self._labels.columns)}"
-        tables = to_text(breakdown_view(self.breakdown())), summary_text(self.summary(), 0.95)
-        return "\n\n".join([f"All pairs{within}. {self.counts()}", *tables])
+        heading = f"All pairs{within}. {self.counts()}"
+        return to_text(
+            [heading, tables.breakdown(self.breakdown()), tables.summary(self.summary(), 0.95)]
+        )
 
     def counts(self) -> Tally:
         """Count wins, losses and ties, unweighted.
@@ -273,7 +281,7 @@ class AllPairs(Printable):
         0       death   660     308       6256                  2.14
         1  transplant   384     315       5557                  1.68
         """
-        counts = np.array([stratum.by_level for stratum in self._strata])
+        counts = np.array([stratum.by_endpoint for stratum in self._strata])
         per_pair = self._weights / [stratum.n_pairs for stratum in self._strata]
         weighted = np.tensordot(per_pair, counts, axes=1).astype(float)
         return breakdown_table(self._endpoints, counts.sum(axis=0), self.counts().n_pairs, weighted)
@@ -371,4 +379,6 @@ class AllPairsPlots:
         overall = self._result.summary(confidence_level=confidence_level).head(1)
         labels = plots.row_labels(strata) if len(strata) > 1 else []
         table = pd.concat([strata.head(len(labels)), overall])
-        return plots.forest(table, ax, labels=[*labels, "All pairs"], level=confidence_level)
+        return plots.forest(
+            table, ax, labels=[*labels, "All pairs"], confidence_level=confidence_level
+        )

@@ -8,31 +8,33 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from wrframe import arguments
-from wrframe.columns import Table
-from wrframe.endpoints import Endpoints, Mask, Outcome, hierarchy, read_outcomes
+from wrframe.core import arguments
+from wrframe.core.arrays import Ints, Labels, Names
+from wrframe.core.columns import Table
+from wrframe.core.labels import merge_spellings
+from wrframe.endpoints.hierarchy import Endpoints, hierarchy, read_outcomes
+from wrframe.endpoints.rule import Mask, Outcome
 from wrframe.errors import DataError, quote
-from wrframe.labels import merge_spellings
+from wrframe.frame import Frame, as_frame
 from wrframe.matching.pairing import read_pairs
-from wrframe.types import Frame, Ints, Labels, Names, as_frame
 
 RESULTS = ("win", "loss", "tie")
 COLUMNS = ("pair", "treated_id", "control_id", "result", "decided_by", "level")
 
 
 def _ask(outcome: Outcome, treated: Ints, control: Ints, number: int) -> tuple[Mask, Mask]:
-    our_reach, our_bar = outcome.question(number, treated)
-    their_reach, their_bar = outcome.question(number, control)
-    return our_reach >= their_bar, their_reach >= our_bar
+    our_achieved, our_to_beat = outcome.question(number, treated)
+    their_achieved, their_to_beat = outcome.question(number, control)
+    return our_achieved >= their_to_beat, their_achieved >= our_to_beat
 
 
 def decide_pairs(outcomes: Sequence[Outcome], treated: Ints, control: Ints) -> Ints:
     """Return the level that decides each pair: positive for a win, negative for a loss, or 0."""
     verdict = np.zeros(len(treated), dtype=np.int64)
     open_pairs = np.arange(len(treated))
-    for level, outcome in enumerate(outcomes, 1):
+    for position, outcome in enumerate(outcomes, 1):
         win, loss = outcome.decide(partial(_ask, outcome, treated[open_pairs], control[open_pairs]))
-        verdict[open_pairs[win]], verdict[open_pairs[loss]] = level, -level
+        verdict[open_pairs[win]], verdict[open_pairs[loss]] = position, -position
         open_pairs = open_pairs[~(win | loss)]
     return verdict
 
@@ -87,12 +89,12 @@ def compare(
     0     7           7           7    win    letters      1
     1     8           8           8    tie        NaN   <NA>
     """
-    levels, table = hierarchy(endpoints), Table(df, id)
+    ranking, table = hierarchy(endpoints), Table(df, id)
     ours, theirs = read_pairs(table, pair, arm, treated, control)
     count, paired = len(ours), table.take(np.concatenate([ours, theirs]))
-    outcomes = read_outcomes(levels, paired)
+    outcomes = read_outcomes(ranking, paired)
     verdict = decide_pairs(outcomes, np.arange(count), np.arange(count, 2 * count))
-    ids, names = paired.ids().array, [endpoint.name for endpoint in levels]
+    ids, names = paired.ids().array, [endpoint.name for endpoint in ranking]
     columns = {
         "pair": paired.column(pair).array[:count],
         "treated_id": ids[:count],

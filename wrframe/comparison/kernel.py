@@ -15,9 +15,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from wrframe.endpoints import Mask, Outcome
+from wrframe.core.arrays import Floats, Ints
+from wrframe.endpoints.rule import Mask, Outcome
 from wrframe.errors import DataError
-from wrframe.types import Floats, Ints
 
 # Smaller tiles would suit the cache better, but threads would then queue for the interpreter.
 BLOCK = 1024
@@ -32,7 +32,7 @@ class Scores:
     """Wins (row 0) and losses (row 1), for each patient and for each endpoint."""
 
     by_patient: Ints
-    by_level: Ints
+    by_endpoint: Ints
 
 
 class _Ranking:
@@ -42,10 +42,10 @@ class _Ranking:
         order = np.argsort(theirs)
         self._rank = np.empty(len(theirs), dtype=np.int32)
         self._rank[order] = np.arange(len(theirs))
-        self._reached = np.searchsorted(theirs[order], ours, side="right").astype(np.int32)
+        self._prefix_length = np.searchsorted(theirs[order], ours, side="right").astype(np.int32)
 
     def prefixes(self, start: int) -> tuple[NDArray[np.uint64], NDArray[np.uint16]]:
-        """Return a block's prefixes as bit sets, and which prefix each patient reaches."""
+        """Return a block's prefixes as bit sets, and which prefix is each patient's."""
         ranks = self._rank[start : start + BLOCK]
         order = np.argsort(ranks)
         size = len(order)
@@ -53,7 +53,9 @@ class _Ranking:
         table[np.arange(1, size + 1), order // 64] = np.uint64(1) << (order % 64).astype(np.uint64)
         np.bitwise_or.accumulate(table, axis=0, out=table)
         runs = np.diff(ranks[order], prepend=-1, append=len(self._rank))
-        return table, np.repeat(np.arange(size + 1, dtype=np.uint16), runs).take(self._reached)
+        return table, np.repeat(np.arange(size + 1, dtype=np.uint16), runs).take(
+            self._prefix_length
+        )
 
 
 class _Contest:
@@ -62,47 +64,49 @@ class _Contest:
     def __init__(self, outcomes: Sequence[Outcome], rows: Ints, opponents: Ints) -> None:
         self._outcomes, self._size = outcomes, len(rows)
         self._rankings = {}
-        for level, outcome in enumerate(outcomes):
+        for position, outcome in enumerate(outcomes):
             for number in range(outcome.n_questions):
-                our_reach, our_bar = outcome.question(number, rows)
-                their_reach, their_bar = outcome.question(number, opponents)
-                self._rankings[level, number] = (
-                    _Ranking(our_reach, their_bar),
-                    _Ranking(-our_bar, -their_reach),
+                our_achieved, our_to_beat = outcome.question(number, rows)
+                their_achieved, their_to_beat = outcome.question(number, opponents)
+                self._rankings[position, number] = (
+                    _Ranking(our_achieved, their_to_beat),
+                    _Ranking(-our_to_beat, -their_achieved),
                 )
 
     def play_block(self, start: int) -> tuple[NDArray[np.uint16], Ints]:
         """Return wins and losses against one block: by patient, and by endpoint."""
         tables: dict[tuple[int, int], list[tuple[Mask, Mask]]] = {}
 
-        def ask(level: int, tile: slice, number: int) -> tuple[Mask, Mask]:
-            if (level, number) not in tables:
-                tables[level, number] = [r.prefixes(start) for r in self._rankings[level, number]]
-            ours, theirs = (t.take(row[tile], axis=0) for t, row in tables[level, number])
+        def ask(position: int, tile: slice, number: int) -> tuple[Mask, Mask]:
+            if (position, number) not in tables:
+                tables[position, number] = [
+                    r.prefixes(start) for r in self._rankings[position, number]
+                ]
+            ours, theirs = (t.take(row[tile], axis=0) for t, row in tables[position, number])
             return ours, theirs
 
         by_patient = np.empty((2, self._size), dtype=np.uint16)
-        by_level = np.zeros((2, len(self._outcomes)), dtype=np.int64)
+        by_endpoint = np.zeros((2, len(self._outcomes)), dtype=np.int64)
         for first in range(0, self._size, TILE):
             tile = slice(first, first + TILE)
             win, loss = self._outcomes[0].decide(partial(ask, 0, tile))
             undecided = ~(win | loss)
             # A word's 64 pairs are each decided once at most, so a byte holds its count.
             counts = np.zeros((2, *win.shape), dtype=np.uint8)
-            for level, outcome in enumerate(self._outcomes):
-                if level > 0:
-                    win, loss = outcome.decide(partial(ask, level, tile))
+            for position, outcome in enumerate(self._outcomes):
+                if position > 0:
+                    win, loss = outcome.decide(partial(ask, position, tile))
                     win &= undecided
                     loss &= undecided
-                    if level + 1 < len(self._outcomes):
+                    if position + 1 < len(self._outcomes):
                         undecided ^= win
                         undecided ^= loss
                 for side, bits in enumerate((win, loss)):
                     found = np.bitwise_count(bits)
                     counts[side] += found
-                    by_level[side, level] += found.sum(dtype=np.uint32)
+                    by_endpoint[side, position] += found.sum(dtype=np.uint32)
             np.einsum("sij->si", counts, dtype=np.uint16, out=by_patient[:, tile])
-        return by_patient, by_level
+        return by_patient, by_endpoint
 
 
 def _threads(outcomes: Sequence[Outcome], n_rows: int, n_opponents: int) -> int:
@@ -135,14 +139,14 @@ def score_against(
     np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
     contest, starts = _Contest(outcomes, rows, opponents), range(0, len(opponents), BLOCK)
     by_patient = np.zeros((2, len(rows)), dtype=np.int64)
-    by_level = np.zeros((2, len(outcomes)), dtype=np.int64)
+    by_endpoint = np.zeros((2, len(outcomes)), dtype=np.int64)
     with ThreadPoolExecutor(threads) as pool:
         blocks = (pool.map if threads > 1 else map)(contest.play_block, starts)
         try:
             for start, (patients, levels) in zip(starts, blocks, strict=True):
                 by_patient += patients
-                by_level += levels
+                by_endpoint += levels
                 advance(len(rows) * min(BLOCK, len(opponents) - start))
         finally:
             pool.shutdown(cancel_futures=True)  # so that an interrupt need not wait for the rest
-    return Scores(by_patient, by_level)
+    return Scores(by_patient, by_endpoint)

@@ -5,17 +5,18 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from wrframe import arguments
-from wrframe.columns import Table
 from wrframe.comparison.compare import RESULTS
+from wrframe.core import arguments
+from wrframe.core.arrays import Ints, Names
+from wrframe.core.columns import Table
+from wrframe.core.labels import factorize, locate
 from wrframe.errors import DataError, few, quote
+from wrframe.frame import Frame, as_frame
+from wrframe.inference.breakdown import breakdown_table
 from wrframe.inference.counts import Counts
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.results import Estimate, Significance
 from wrframe.inference.significance import DEFAULT_TEST
-from wrframe.labels import factorize, locate
-from wrframe.reporting.tables import breakdown_table
-from wrframe.types import Frame, Ints, Names, as_frame
 
 
 def _read(pairs: pd.DataFrame) -> tuple[Table, Ints]:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from wrframe import arguments
+from wrframe.core import arguments
 from wrframe.errors import DataError
+from wrframe.frame import Frame
 from wrframe.inference import intervals, significance
 from wrframe.inference.intervals import DEFAULT_METHOD, METHODS
 from wrframe.inference.results import Estimate, Significance, Tally, join_notes, summary_table
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
-from wrframe.types import Frame
 
 if TYPE_CHECKING:
     from wrframe.accessor import FramePlots
@@ -55,15 +55,17 @@ class Counts(Tally):
 
     def _estimate(self, estimand: str, method: str, confidence_level: float) -> Estimate:
         arguments.choice(f"method for the {estimand.replace('_', ' ')}", method, METHODS[estimand])
-        level = arguments.level("confidence_level", confidence_level)
+        confidence_level = arguments.fraction("confidence_level", confidence_level)
         table = (self.wins, self.losses, self.n_pairs)
-        lower, upper = intervals.interval(estimand, method, *table, level)
+        lower, upper = intervals.interval(estimand, method, *table, confidence_level)
         note = join_notes(
             intervals.estimate_note(estimand, self.wins, self.losses, self.ties),
-            intervals.interval_note(estimand, method, *table, level),
+            intervals.interval_note(estimand, method, *table, confidence_level),
         )
         estimate = float(intervals.point_estimate(estimand, *table))
-        return Estimate(estimand, estimate, float(lower), float(upper), method, level, note)
+        return Estimate(
+            estimand, estimate, float(lower), float(upper), method, confidence_level, note
+        )
 
     def win_ratio(self, method: str = DEFAULT_METHOD, confidence_level: float = 0.95) -> Estimate:
         """Estimate wins over losses.
@@ -188,4 +190,6 @@ class Counts(Tally):
     @property
     def plot(self) -> FramePlots:
         """The plots of ``summary("all")``: ``plot.forest()`` compares the 95% intervals."""
-        return self.summary("all").wr.plot
+        from wrframe.accessor import FramePlots  # late, since the accessor stands on this module
+
+        return FramePlots(self.summary("all"))

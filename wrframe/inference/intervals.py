@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from wrframe.types import Floats
+from wrframe.core.arrays import Floats
 
 Limits: TypeAlias = tuple[Floats, Floats]
 Method: TypeAlias = Callable[[Floats, Floats, Floats, float], Limits]
@@ -186,12 +186,17 @@ def point_estimate(estimand: str, wins: ArrayLike, losses: ArrayLike, total: Arr
 
 
 def interval(
-    estimand: str, method: str, wins: ArrayLike, losses: ArrayLike, n: ArrayLike, level: float
+    estimand: str,
+    method: str,
+    wins: ArrayLike,
+    losses: ArrayLike,
+    n: ArrayLike,
+    confidence_level: float,
 ) -> Limits:
     """Return the lower and upper limits for each table."""
     w, lo, total = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in (wins, losses, n)))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return METHODS[estimand][method](w, lo, total, normal_quantile(level))
+        return METHODS[estimand][method](w, lo, total, normal_quantile(confidence_level))
 
 
 def estimate_note(estimand: str, wins: float, losses: float, ties: float) -> str:
@@ -209,10 +214,12 @@ def estimate_note(estimand: str, wins: float, losses: float, ties: float) -> str
     return f"No {absent} and no ties, so the estimate is at the end of its range."
 
 
-def interval_note(estimand: str, method: str, wins: int, losses: int, n: int, level: float) -> str:
+def interval_note(
+    estimand: str, method: str, wins: int, losses: int, n: int, confidence_level: float
+) -> str:
     """Explain limits that are undefined, unbounded or out of range."""
     scale = "win_ratio" if estimand == "win_ratio" else "net_benefit"
-    lower, upper = map(float, interval(scale, method, wins, losses, n, level))
+    lower, upper = map(float, interval(scale, method, wins, losses, n, confidence_level))
     if np.isnan(lower):
         return f"The {method} interval is undefined here; {DEFAULT_METHOD} is always defined."
     if lower == upper:
@@ -224,7 +231,7 @@ def interval_note(estimand: str, method: str, wins: int, losses: int, n: int, le
         return f"A limit of the net benefit lies outside [-1, 1], and is {treatment}."
     if method == "fieller":
         w, lo, total = (np.asarray(float(count)) for count in (wins, losses, n))
-        a, b, c = map(float, fieller_terms(w, lo, total, normal_quantile(level)))
+        a, b, c = map(float, fieller_terms(w, lo, total, normal_quantile(confidence_level)))
         if a < 0 < b**2 - a * c:
             far = b + np.sqrt(b**2 - a * c)
             return f"Fieller's set is two rays, (-inf, {far / a:.2f}] and [{c / far:.2f}, inf)."

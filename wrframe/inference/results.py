@@ -3,48 +3,15 @@
 from __future__ import annotations
 
 import html
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandas as pd
 
-from wrframe.types import Frame, as_frame
+from wrframe.core.formats import format_confidence, format_interval, format_number, state_pvalue
+from wrframe.frame import Frame, as_frame
 
 ESTIMAND_NAMES = {"win_ratio": "Win ratio", "net_benefit": "Net benefit", "win_odds": "Win odds"}
-
-
-def format_number(value: float) -> str:
-    """Write an estimate or a limit, with no false zero."""
-    if math.isnan(value):
-        return "undefined"
-    if 0 < abs(value) < 0.001:
-        return f"{value:.1e}"
-    return f"{value + 0.0:.{3 if abs(value) < 10 else 2}f}"
-
-
-def format_interval(lower: float, upper: float) -> str:
-    """Write a pair of limits."""
-    return "undefined" if math.isnan(lower) else f"{format_number(lower)} to {format_number(upper)}"
-
-
-def format_pvalue(pvalue: float) -> str:
-    """Write a p-value, with a third digit so that 0.0496 does not read as 0.05."""
-    if math.isnan(pvalue):
-        return "undefined"
-    if pvalue == 0:
-        return "< 1e-300"
-    return f"{pvalue:.3g}" if pvalue >= 0.001 else f"{pvalue:.1e}"
-
-
-def state_pvalue(pvalue: float) -> str:
-    """Write a p-value as it stands in a sentence."""
-    return f"p {'= ' if pvalue > 0 else ''}{format_pvalue(pvalue)}"
-
-
-def format_level(confidence_level: float) -> str:
-    """Write a confidence level as a percentage."""
-    return f"{confidence_level * 100:.10g}%"
 
 
 def join_notes(*notes: str) -> str:
@@ -95,7 +62,7 @@ class Estimate(Printable):
     def __str__(self) -> str:
         line = (
             f"{ESTIMAND_NAMES[self.estimand]} {format_number(self.estimate)} "
-            f"({format_level(self.confidence_level)} CI "
+            f"({format_confidence(self.confidence_level)} CI "
             f"{format_interval(self.lower, self.upper)}, {self.method})"
         )
         return f"{line}\n{self.note}".rstrip()

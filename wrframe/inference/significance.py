@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from wrframe import arguments
-from wrframe.types import Floats
+from wrframe.core import arguments
+from wrframe.core.arrays import Floats
 
 # The statistic, then the one-sided p-values for "greater" and for "less".
 Tails: TypeAlias = tuple[Floats, Floats, Floats]

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from wrframe import arguments
+from wrframe.core import arguments
+from wrframe.core.arrays import Floats, Ints
 from wrframe.inference import intervals
 from wrframe.inference.results import Estimate, Significance, join_notes
 from wrframe.inference.significance import normal_pvalue
-from wrframe.types import Floats, Ints
 
 METHOD = "u-statistic"
 PERMUTATION_TEST = "finkelstein-schoenfeld"
@@ -30,7 +30,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Shares:
+class WinLossShares:
     """The shares of pairs won and lost, their covariance, and how far it is understated."""
 
     mean: Floats
@@ -38,7 +38,7 @@ class Shares:
     shortfall: float
 
     @classmethod
-    def from_margins(cls, treated: Ints, control: Ints) -> Shares:
+    def from_margins(cls, treated: Ints, control: Ints) -> WinLossShares:
         """Build from each patient's count of treated wins and losses, as two rows per arm."""
         n_t, n_c = treated.shape[1], control.shape[1]
         covariance = np.cov(treated, bias=True) / (n_c**2 * n_t)
@@ -47,7 +47,7 @@ class Shares:
         return cls(treated.sum(axis=1) / (n_t * n_c), covariance, shortfall)
 
     @classmethod
-    def pool(cls, strata: Sequence[Shares], weights: Floats) -> Shares:
+    def pool(cls, strata: Sequence[WinLossShares], weights: Floats) -> WinLossShares:
         """Average independent strata."""
         means = np.average([stratum.mean for stratum in strata], axis=0, weights=weights)
         scaled = weights / weights.sum()
@@ -85,11 +85,11 @@ class Shares:
 
     def estimate(self, estimand: str, confidence_level: float) -> Estimate:
         """Return an estimate whose interval is symmetric on the log or atanh scale."""
-        level = arguments.level("confidence_level", confidence_level)
+        confidence_level = arguments.fraction("confidence_level", confidence_level)
         p_w, p_l = map(float, self.mean)
         value = float(intervals.point_estimate(estimand, p_w, p_l, 1))
         centre, se = self.on_scale(estimand)
-        limits = centre + np.array([-se, se]) * intervals.normal_quantile(level)
+        limits = centre + np.array([-se, se]) * intervals.normal_quantile(confidence_level)
         if estimand == "win_ratio":
             limits, slope = np.exp(limits), value
         elif estimand == "net_benefit":
@@ -99,7 +99,7 @@ class Shares:
         boundary = intervals.estimate_note(estimand, p_w, p_l, 1 - p_w - p_l)
         note = join_notes(boundary, self._note(se))
         lower, upper = map(float, limits)
-        return Estimate(estimand, value, lower, upper, METHOD, level, note, se * slope)
+        return Estimate(estimand, value, lower, upper, METHOD, confidence_level, note, se * slope)
 
     def test(self, estimand: str, alternative: str) -> Significance:
         """Test no difference on the estimand's own scale."""
@@ -123,7 +123,7 @@ def finkelstein_schoenfeld(strata: Sequence[tuple[Ints, Ints]], alternative: str
     return Significance(z, pvalue, PERMUTATION_TEST, alternative)
 
 
-def homogeneity(strata: Sequence[Shares]) -> Significance:
+def homogeneity(strata: Sequence[WinLossShares]) -> Significance:
     """Test that strata share one win ratio, by Cochran's Q on the log ratios."""
     logs, errors = np.array([stratum.on_scale("win_ratio") for stratum in strata]).T
     usable = ~np.isnan(errors)

@@ -1,1 +1,1 @@
-"""Scores, the matching algorithms, and balance."""
+"""Pairing treated with control patients, one module per algorithm; balance."""

@@ -7,11 +7,12 @@ import math
 import numpy as np
 import pandas as pd
 
-from wrframe.columns import Table
+from wrframe.core.arrays import Flags, Floats, Names
+from wrframe.core.columns import Table
 from wrframe.errors import quote, warn
-from wrframe.matching.covariates import read_covariates
+from wrframe.frame import Frame, as_frame
 from wrframe.matching.pairing import read_pairs
-from wrframe.types import Flags, Floats, Frame, Names, as_frame
+from wrframe.models.covariates import read_covariates
 
 
 def _moments(values: Floats, binary: bool) -> tuple[float, float]:

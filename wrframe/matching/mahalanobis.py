@@ -10,8 +10,8 @@ from collections import deque
 
 import numpy as np
 
+from wrframe.core.arrays import Floats, Ints
 from wrframe.matching.pool import Pairs, Pool
-from wrframe.types import Floats, Ints
 
 _SCAN_ALL = 1024  # up to this many sites, measuring them all beats a tree
 _FIRST_NEIGHBOURS = 8

@@ -8,17 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wrframe import arguments
-from wrframe.columns import Arms, Table
+from wrframe.core import arguments
+from wrframe.core.arrays import Flags, Floats, Ints, Labels, Names
+from wrframe.core.columns import Arms, Table
 from wrframe.errors import DataError, few, quote, warn
-from wrframe.matching.covariates import refuse_collinear
+from wrframe.frame import Frame, as_frame
 from wrframe.matching.mahalanobis import pair_nearest_in_space
 from wrframe.matching.nearest import pair_nearest
 from wrframe.matching.optimal import pair_optimally
 from wrframe.matching.pool import Pairs, Pool
 from wrframe.matching.priority import Priorities
 from wrframe.matching.rank import pair_by_rank
-from wrframe.types import Flags, Floats, Frame, Ints, Labels, Names, as_frame
+from wrframe.models.covariates import refuse_collinear
 
 METHODS: dict[str, Callable[[Pool], Pairs]] = {
     "nearest": lambda pool: (pair_nearest if pool.points.shape[1] == 1 else pair_nearest_in_space)(

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.matching.pool import Pairs, Pool, join_pairs
-from wrframe.types import Flags, Floats, Ints
 
 # A sweep over all sites costs about what the heap pays for one pair per this many sites.
 _SITES_PER_PAIR = 100

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
+from wrframe.core.arrays import Ints
 from wrframe.errors import DataError
 from wrframe.matching.pool import STEPS_PER_SD, Pairs, Pool
-from wrframe.types import Ints
 
 _MOST_ALIGNMENT_CELLS = 2_000_000_000  # two bits each
 _MOST_MATRIX_CELLS = 25_000_000  # a few floats each
@@ -28,8 +28,8 @@ def _windows(pool: Pool, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
     """Return, for each row, the range of sorted columns that it could take."""
     if pool.limit == np.inf:  # every row is paired, which leaves it only the surplus to skip
         return np.arange(len(rows)), np.arange(len(rows)) + len(columns) - len(rows) + 1
-    reach, ours, theirs = (pool.limit + 0.5) * pool.step, pool.score[rows], pool.score[columns]
-    return np.searchsorted(theirs, ours - reach), np.searchsorted(theirs, ours + reach, "right")
+    radius, ours, theirs = (pool.limit + 0.5) * pool.step, pool.score[rows], pool.score[columns]
+    return np.searchsorted(theirs, ours - radius), np.searchsorted(theirs, ours + radius, "right")
 
 
 def _first_in_queue(pool: Pool, rows: Ints, chosen: list[int]) -> Ints:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wrframe.columns import Arms, Table
+from wrframe.core.arrays import Ints, Labels
+from wrframe.core.columns import Arms, Table
+from wrframe.core.labels import factorize, sorted_labels
 from wrframe.errors import DataError, few, quote
-from wrframe.labels import factorize, sorted_labels
 from wrframe.matching.pool import Pairs
-from wrframe.types import Ints, Labels
 
 
 def _arms_of_paired(table: Table, arm: str, treated: Labels, control: Labels) -> Arms:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from wrframe.types import Flags, Floats, Ints
+from wrframe.core.arrays import Flags, Floats, Ints
 
 STEPS_PER_SD = 1e10
 

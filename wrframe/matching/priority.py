@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wrframe.labels import number_or_text
-from wrframe.types import Ints
+from wrframe.core.arrays import Ints
+from wrframe.core.labels import number_or_text
 
 _WORD = 2**64
 

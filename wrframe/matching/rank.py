@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from wrframe.core.arrays import Ints
 from wrframe.matching.pool import Pairs, Pool
-from wrframe.types import Ints
 
 
 def _pair_off(pool: Pool, fewer: Ints, more: Ints) -> Pairs:

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from wrframe import arguments
+from wrframe.core import arguments
+from wrframe.core.arrays import Floats
 from wrframe.errors import DataError
+from wrframe.frame import Frame, as_frame
 from wrframe.inference import intervals
 from wrframe.inference.intervals import METHODS, NO_EFFECT, Limits
 from wrframe.inference.significance import TESTS, matched_test
-from wrframe.types import Floats, Frame, as_frame
 
 _MOST_PAIRS = 3000
 _NEGLIGIBLE = 1e-40  # all such tables together weigh under 1e-33
@@ -88,7 +89,10 @@ def operating_characteristics(
     0  mcnemar           0.048
     1   pocock           0.158
     """
-    n, level = arguments.whole("n_pairs", n_pairs, least=1), 1 - arguments.level("alpha", alpha)
+    n, confidence_level = (
+        arguments.whole("n_pairs", n_pairs, least=1),
+        1 - arguments.fraction("alpha", alpha),
+    )
     if arguments.probability("p_win", p_win) + arguments.probability("p_loss", p_loss) > 1 + 1e-12:
         raise DataError(f"p_win + p_loss must be at most 1, not {p_win + p_loss:g}.")
     if n > _MOST_PAIRS:
@@ -109,7 +113,7 @@ def operating_characteristics(
     for estimand, methods in METHODS.items():
         truth = float(intervals.point_estimate(estimand, p_win, p_loss, 1))
         for method in methods:
-            limits = intervals.interval(estimand, method, wins, losses, n, level)
+            limits = intervals.interval(estimand, method, wins, losses, n, confidence_level)
             rows.append(
                 [estimand, method, *_interval_row(limits, chance, truth, NO_EFFECT[estimand])]
             )

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wrframe import arguments
+from wrframe.analysis.analyze import analyze
 from wrframe.analysis.plan import Plan
-from wrframe.analysis.run import analyze
+from wrframe.core import arguments
+from wrframe.core.workers import run_batches
 from wrframe.errors import DataError, collect_warnings, warn
-from wrframe.parallel import run_batches
+from wrframe.frame import Frame, as_frame
 from wrframe.planning.trial import simulate_trial
-from wrframe.types import Frame, as_frame
 
 _BATCH = 5  # it decides the random streams, so changing it changes every seeded result
 _SHARES = {"wins": "p_win", "losses": "p_loss", "ties": "p_tie"}
@@ -121,7 +121,7 @@ def simulate_power(
     if not isinstance(plan, Plan):
         raise DataError(f"plan must be a wr.Plan, not a {type(plan).__name__}.")
     arguments.known_keys("the design", design, inspect.signature(simulate_trial).parameters)
-    alpha = 1 - plan.confidence_level if alpha is None else arguments.level("alpha", alpha)
+    alpha = 1 - plan.confidence_level if alpha is None else arguments.fraction("alpha", alpha)
     plan = replace(plan, arm="trt", treated=1, control=0, id="id", data={})
     batches = run_batches(
         partial(_run_trials, plan, n_patients, design),

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from wrframe import arguments
+from wrframe.core import arguments
+from wrframe.core.arrays import Floats, Ints
 from wrframe.errors import DataError
+from wrframe.frame import Frame, as_frame
 from wrframe.inference.intervals import normal_quantile
-from wrframe.types import Floats, Frame, Ints, as_frame
 
 _MOST_EXACT_PAIRS = 1_000_000
 _TAIL_SDS = 12  # with the margin below, the binomial mass left out is under 1e-30
@@ -64,8 +65,8 @@ def _power_given_decided(counts: Ints, decided: float, benefit: float, z: float)
 def _decided_counts(n_pairs: int, decided: float) -> tuple[Ints, Floats]:
     """Return the numbers of decided pairs that can matter, and their probabilities."""
     centre = n_pairs * decided
-    reach = _TAIL_SDS * math.sqrt(centre * (1 - decided)) + _TAIL_MARGIN
-    counts = np.arange(max(0, int(centre - reach)), min(n_pairs, int(centre + reach)) + 1)
+    distance = _TAIL_SDS * math.sqrt(centre * (1 - decided)) + _TAIL_MARGIN
+    counts = np.arange(max(0, int(centre - distance)), min(n_pairs, int(centre + distance)) + 1)
     return counts, scipy.stats.binom.pmf(counts, n_pairs, decided)
 
 
@@ -104,7 +105,7 @@ def power(
     """
     n = arguments.whole("n_pairs", n_pairs, least=1)
     decided, benefit = _probabilities(win_ratio, net_benefit, p_tie)
-    z = normal_quantile(1 - arguments.level("alpha", alpha))
+    z = normal_quantile(1 - arguments.fraction("alpha", alpha))
     if arguments.flag("exact", exact):
         _check_exact_size(n)
         counts, chances = _decided_counts(n, decided)
@@ -165,13 +166,13 @@ def sample_size(
     155
     """
     decided, benefit = _probabilities(win_ratio, net_benefit, p_tie)
-    z = normal_quantile(1 - arguments.level("alpha", alpha))
-    if arguments.level("power", power) <= alpha:
+    z = normal_quantile(1 - arguments.fraction("alpha", alpha))
+    if arguments.fraction("power", power) <= alpha:
         raise DataError(f"power={power} is no more than alpha={alpha}, which any trial reaches.")
-    reach = z * math.sqrt(decided) + scipy.special.ndtri(power) * math.sqrt(decided - benefit**2)
-    if reach > benefit * 1e9:
+    distance = z * math.sqrt(decided) + scipy.special.ndtri(power) * math.sqrt(decided - benefit**2)
+    if distance > benefit * 1e9:
         raise DataError("The effect is so small that no trial could detect it.")
-    formula = max(1, math.ceil((reach / benefit) ** 2))
+    formula = max(1, math.ceil((distance / benefit) ** 2))
     return (
         _smallest_exact(formula, decided, benefit, z, power)
         if arguments.flag("exact", exact)

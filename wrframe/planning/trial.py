@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wrframe import arguments
-from wrframe.data.patients import event_columns, histories
+from wrframe.core import arguments
+from wrframe.core.arrays import Floats, Names
 from wrframe.errors import DataError, few
-from wrframe.types import Floats, Frame, Names, as_frame
+from wrframe.frame import Frame, as_frame
+from wrframe.reshaping.patients import event_columns, histories
 
 _HAZARDS = {"death": 0.1, "hospitalisation": 0.3}
 _COVARIATES = {"x1": 1.5, "x2": 1.5}

@@ -1,1 +1,1 @@
-"""Tables, plots and the HTML page: plain frames in, pictures and text out."""
+"""Formats only: a document of blocks, the writers that loop over them, and the plots."""

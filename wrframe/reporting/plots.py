@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wrframe.columns import Table
+from wrframe.core.arrays import Floats
+from wrframe.core.columns import Table
+from wrframe.core.formats import format_confidence, format_interval, format_number
 from wrframe.errors import DataError
 from wrframe.inference.intervals import NO_EFFECT
-from wrframe.inference.results import ESTIMAND_NAMES, format_interval, format_level, format_number
+from wrframe.inference.results import ESTIMAND_NAMES
 from wrframe.reporting import canvas
+from wrframe.reporting.blocks import COUNT_AND_SHARE, Numbers
 from wrframe.reporting.canvas import CONTROL, FAINT, FONT_SIZE, INK, LOSS, TIE, TREATED, WIN
-from wrframe.reporting.tables import pairs_in, with_share
-from wrframe.types import Floats
+from wrframe.reporting.tables import pairs_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +34,7 @@ def _pairs_drawn(table: pd.DataFrame) -> int:
 
 
 def breakdown(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Draw how each endpoint splits the pairs that reach it into wins, ties and losses."""
+    """Draw how each endpoint splits the pairs that extent it into wins, ties and losses."""
     total = _pairs_drawn(table)
     wins, losses, ties = (table[name].to_numpy() for name in ("wins", "losses", "undecided"))
     left = np.append(wins.cumsum() - wins, 0)
@@ -100,12 +102,15 @@ def flow(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
             ax.annotate("", (x, y), source.get_position(), arrowprops=arrow)
         return drawn
 
+    def with_share(count: int) -> Numbers:
+        return COUNT_AND_SHARE(count, count / total)
+
     above = None
     for row, label in enumerate(labels):
         above = box(0, row, label, "white", above)
-        box(-1.12, row, f"Wins\n{with_share(table['wins'].iloc[row], total)}", WIN, above)
-        box(1.12, row, f"Losses\n{with_share(table['losses'].iloc[row], total)}", LOSS, above)
-    box(0, len(table), f"Ties\n{with_share(reaching[-1], total)}", TIE, above)
+        box(-1.12, row, f"Wins\n{with_share(table['wins'].iloc[row])}", WIN, above)
+        box(1.12, row, f"Losses\n{with_share(table['losses'].iloc[row])}", LOSS, above)
+    box(0, len(table), f"Ties\n{with_share(reaching[-1])}", TIE, above)
     return ax
 
 
@@ -139,7 +144,7 @@ def forest(
     ax: Axes | None = None,
     *,
     labels: Sequence[str] | None = None,
-    level: float | None = None,
+    confidence_level: float | None = None,
 ) -> Axes:
     """Draw the intervals of one estimand. An arrow marks a limit that lies off the axis."""
     estimand = summary["estimand"].iloc[0]
@@ -162,7 +167,9 @@ def forest(
     name, scale = ESTIMAND_NAMES[estimand], " (log scale)" if logarithmic else ""
     ax.set_xlabel(f"{name}{scale}; higher favours treatment", fontsize=FONT_SIZE)
     edge = canvas.side_column(ax, name, list(map(format_number, values[:, 0])), 0)
-    heading = "Interval" if level is None else f"{format_level(level)} CI"
+    heading = (
+        "Interval" if confidence_level is None else f"{format_confidence(confidence_level)} CI"
+    )
     canvas.side_column(ax, heading, list(map(format_interval, values[:, 1], values[:, 2])), edge)
     return ax
 
@@ -180,8 +187,8 @@ def balance(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         before, rows, "o", color=INK, markerfacecolor="white", markersize=8, label="Before matching"
     )
     ax.plot(after, rows, "o", color=INK, markersize=5, label="After matching")
-    reach = 1.15 * np.nanmax(np.abs([*before, *after, 1.5 * _USUAL_SMD_LIMIT]))
-    ax.set_xlim(-reach, reach)
+    extent = 1.15 * np.nanmax(np.abs([*before, *after, 1.5 * _USUAL_SMD_LIMIT]))
+    ax.set_xlim(-extent, extent)
     ax.set_xlabel("Standardised mean difference, treated less control", fontsize=FONT_SIZE)
     canvas.legend_above(ax)
     return ax

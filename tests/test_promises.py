@@ -1,0 +1,119 @@
+"""Each file in tests/stored/ named interface-*.json holds a release's public interface.
+
+Whatever it lists must still be there, in the same order and with the same defaults.
+"""
+
+import contextlib
+import inspect
+import io
+import json
+import re
+from pathlib import Path
+
+import pytest
+from cases import ROOT
+
+import wrframe as wr
+from wrframe.cli import main
+
+COMMANDS = {
+    "analyze": ["plan.toml"],
+    "counts": ["5", "2", "1"],
+    "sample-size": ["--win-ratio", "2", "--p-tie", "0.2"],
+}
+
+
+def printed(*args):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+        main(args)
+    return out.getvalue()
+
+
+def parameters(function):
+    return [
+        f"{p.kind.name} {p.name}" + ("" if p.default is p.empty else f"={p.default!r}")
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def key_paths(value, path=""):
+    if isinstance(value, list) and value:
+        return key_paths(value[0], path)
+    if isinstance(value, dict):
+        return [found for key, item in value.items() for found in key_paths(item, f"{path}/{key}")]
+    return [path]
+
+
+def surface():
+    udca, data = wr.datasets.load_udca(), wr.datasets.path("udca2.csv")
+    text = wr.datasets.path("udca.toml").read_text().replace("udca2.csv", data.as_posix())
+    Path("plan.toml").write_text(f'strata = "stage"\npermutations = 9\npairings = 9\n{text}')
+    analysis = wr.analyze_file("plan.toml")
+    pairs, everyone = analysis.pairs, analysis.all_pairs
+    owners = {
+        "wr": {name: getattr(wr, name) for name in wr.__all__},
+        "datasets": {name: getattr(wr.datasets, name) for name in wr.datasets.__all__},
+    }
+    for name, item in {
+        "accessor": udca.wr,
+        "plot": udca.wr.plot,
+        "Analysis": analysis,
+        "Analysis.plot": analysis.plot,
+        "AllPairs": everyone,
+        "AllPairs.plot": everyone.plot,
+        "Plan": analysis.plan,
+        "Counts": pairs.wr.counts(),
+        "Tally": everyone.counts(),
+        "Estimate": everyone.win_ratio(),
+        "Significance": everyone.test(),
+        "TimeToEvent": wr.TimeToEvent("death"),
+    }.items():
+        owners[name] = {member: getattr(item, member) for member in dir(item) if member[0] != "_"}
+    found = {f"names of {owner}": list(members) for owner, members in owners.items()}
+    not_built_by_users = (wr.Frame, wr.Analysis, wr.AllPairs, wr.DataError, wr.DataWarning)
+    for owner, members in owners.items():
+        for name, item in members.items():
+            if callable(item) and item not in not_built_by_users:
+                found[f"arguments of {owner}.{name}"] = parameters(item)
+    frames = {
+        "patients": analysis.patients,
+        "pairs": pairs,
+        "summary": pairs.wr.summary(),
+        "breakdown": pairs.wr.breakdown(),
+        "all-pairs summary": everyone.summary(),
+        "all-pairs breakdown": everyone.breakdown(),
+        "by_stratum": everyone.by_stratum(),
+        "Analysis.summary": analysis.summary(),
+        "account": analysis.account(),
+        "balance": analysis.balance(),
+        "pairing_sensitivity": analysis.pairing_sensitivity(2),
+        "power_curve": wr.power_curve([9], win_ratio=2, p_tie=0.1),
+        "operating_characteristics": wr.operating_characteristics(9, 0.3, 0.2),
+        "simulate_trial": wr.simulate_trial(9),
+        "simulate_power": wr.simulate_power(wr.Plan(["death"], "trt", treated=1), 99, n_trials=2),
+    }
+    found |= {f"columns of {name}": list(frame.columns) for name, frame in frames.items()}
+    for command in (*COMMANDS, "plan", "example"):
+        found[f"flags of {command}"] = sorted(
+            set(re.findall(r"--[a-z][a-z-]+", printed(command, "-h")))
+        )
+    for command, args in COMMANDS.items():
+        found[f"JSON of {command}"] = sorted(
+            key_paths(json.loads(printed(command, *args, "--json")))
+        )
+    return found
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "stored").glob("interface-*.json")), ids=lambda p: p.stem
+)
+def test_a_released_interface_still_stands(path):
+    today = surface()
+    for what, released in json.loads(path.read_text()).items():
+        assert [item for item in released if item not in today[what]] == [], what
+        if what.startswith("columns"):
+            assert [name for name in today[what] if name in released] == released, what
+        if what.startswith("arguments"):
+            positional = [item for item in released if item.startswith("POSITIONAL")]
+            assert today[what][: len(positional)] == positional, what
+            assert all("=" in item for item in today[what] if item not in released), what

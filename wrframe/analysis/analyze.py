@@ -1,0 +1,79 @@
+"""The two ways to run a plan: on a frame, and on its files."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from wrframe.analysis import source
+from wrframe.analysis.plan import Plan
+from wrframe.analysis.recipe import Recipe
+from wrframe.analysis.result import Analysis
+from wrframe.analysis.run import run_plan
+from wrframe.errors import DataError, collect_warnings
+
+
+def _as_plan(plan: Plan | str | os.PathLike[str]) -> Plan:
+    if isinstance(plan, str | os.PathLike):
+        return Plan.from_toml(plan)
+    if not isinstance(plan, Plan):
+        raise DataError(
+            f"plan must be a wr.Plan or a plan file's path, not a {type(plan).__name__}."
+        )
+    return plan
+
+
+def analyze(df: pd.DataFrame, plan: Plan | str | os.PathLike[str]) -> Analysis:
+    """Run a plan on a frame.
+
+    Parameters
+    ----------
+    df : DataFrame
+        One row per patient, or data in the plan's layout.
+    plan : Plan or path
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> plan = wr.Plan(["death", "varices"], "trt", treated=1, matching={"covariates": ["bili"]})
+    >>> wr.datasets.load_udca().wr.analyze(plan).summary().analysis.unique().tolist()
+    ['matched', 'all_pairs']
+    """
+    with collect_warnings() as warnings:
+        return Analysis(run_plan(Recipe(_as_plan(plan)), df, warnings, raw=False))
+
+
+def analyze_file(
+    plan: Plan | str | os.PathLike[str], data: str | os.PathLike[str] | None = None
+) -> Analysis:
+    """Run a plan on a file, so that the analysis also holds the file's warnings and checksum.
+
+    Parameters
+    ----------
+    plan : Plan or path
+    data : path, optional
+        The file, in place of the one that the plan names.
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> wr.analyze_file(wr.datasets.path("udca.toml")).all_pairs.counts()
+    Tally(wins=2717, losses=1317, ties=3190)
+    """
+    with collect_warnings() as warnings:
+        recipe = Recipe(_as_plan(plan))
+        files = source.data_files(recipe, None if data is None else Path(data).expanduser())
+        if "path" not in files:
+            raise DataError("The plan names no data. Add path under [data], or give --data FILE.")
+        run = run_plan(recipe, source.read_file(recipe, files["path"]), warnings, raw=True)
+    checksums = {file.name: source.checksum(file) for file in files.values()}
+    return Analysis(replace(run, path=files["path"].absolute(), checksums=checksums))

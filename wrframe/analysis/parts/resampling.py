@@ -1,0 +1,135 @@
+"""Matching again: the sensitivity to the pairing, and the re-randomization test."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from wrframe.analysis.parts.base import Part
+from wrframe.analysis.recipe import Recipe
+from wrframe.comparison import pair_table
+from wrframe.core.formats import format_number, state_pvalue
+from wrframe.errors import plural
+from wrframe.frame import Frame
+from wrframe.inference.results import Significance
+from wrframe.reporting import plots
+from wrframe.reporting.blocks import Block, Bullets, FigureBlock
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def pairing_range(spread: pd.DataFrame) -> dict[str, float]:
+    """Return the lowest, median and highest win ratio over the pairings that have one."""
+    ratios = np.sort(spread["win_ratio"].dropna().to_numpy())
+    ends = (ratios[0], np.median(ratios), ratios[-1]) if len(ratios) else (math.nan,) * 3
+    return dict(zip(("min", "median", "max"), map(float, ends), strict=True))
+
+
+def varies(spread: pd.DataFrame) -> bool:
+    """Tell whether the pairings differ in their counts."""
+    return len(spread[["wins", "losses", "ties"]].drop_duplicates()) > 1
+
+
+def resampling_in_words(recipe: Recipe) -> list[str]:
+    """Describe the resampling that the plan asks for."""
+    plan, sentences = recipe.plan, []
+    if plan.pairings:
+        sentences.append(
+            f"Matching was repeated under {plan.pairings:,} other seeds, as a sensitivity analysis."
+        )
+    if recipe.is_rerandomized:
+        within = " within the exact strata" if recipe.matching and recipe.matching.exact else ""
+        sentences.append(
+            f"A re-randomization test permuted the arms{within} {plan.permutations:,} times, "
+            "matching again each time."
+        )
+    return sentences
+
+
+class ResamplingPart(Part):
+    """How much the matched result owes to tie-breaking, and to the chance allocation."""
+
+    is_slow = True
+
+    @property
+    def applies(self) -> bool:
+        return self.recipe.matching is not None
+
+    @cached_property
+    def rerandomized(self) -> Significance | None:
+        """The re-randomization test, if the plan asks for it."""
+        if not self.recipe.is_rerandomized:
+            return None
+        plan, seed = self.plan, self.run.matching.seed
+        return self.run.rematching.rerandomize(
+            seed, plan.permutations, plan.seed, "two-sided", None
+        )
+
+    @cached_property
+    def pairings(self) -> Frame:
+        """The results under the plan's number of other seeds, or else under 1,000."""
+        plan = self.plan
+        return self.run.rematching.sensitivity(plan.test, plan.pairings or 1000, plan.seed, None)
+
+    def draw(self, ax: Axes | None = None) -> Axes:
+        """Draw the spread over pairings, with a line at the reported one."""
+        spread = self.pairings
+        assert self.run.pairs is not None
+        return plots.pairings(spread, ax, observed=pair_table.win_ratio(self.run.pairs).estimate)
+
+    def _rerandomization_sentence(self) -> str:
+        tested = self.rerandomized
+        if tested is None or self.run.pairs is None:
+            reason = self.recipe.why_not_rerandomized or "the plan turns it off"
+            return f"No re-randomization test: {reason}."
+        paired = pair_table.test(self.run.pairs, self.plan.test)
+        return (
+            f"Re-randomization test: {state_pvalue(tested.pvalue)}, beside "
+            f"{state_pvalue(paired.pvalue)} for the {self.plan.test} test. {tested.note}"
+        )
+
+    def _sensitivity_sentence(self) -> str:
+        if not self.plan.pairings:
+            return "No range over pairings: the plan turns it off."
+        spread = self.pairings
+        if not varies(spread):
+            return (
+                f"Over {plural(len(spread), 'pairing')} under other seeds, the counts do not vary."
+            )
+        low, median, high = map(format_number, pairing_range(spread).values())
+        alpha = 1 - self.plan.confidence_level
+        return (
+            f"Over {len(spread):,} equally good pairings, the win ratio ranges from {low} to "
+            f"{high} (median {median}), and p is below {alpha:.3g} in "
+            f"{(spread['pvalue'] < alpha).mean():.1%}."
+        )
+
+    def console(self) -> list[Block]:
+        return [Bullets([self._rerandomization_sentence(), self._sensitivity_sentence()])]
+
+    def sections(self) -> dict[str, list[Block]]:
+        blocks: list[Block] = [self._sensitivity_sentence()]
+        if self.plan.pairings and varies(self.pairings):
+            blocks.append(
+                FigureBlock("The win ratio when equal distances are settled otherwise.", self.draw)
+            )
+        return {"Sensitivity to the pairing": [*blocks, self._rerandomization_sentence()]}
+
+    def record(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        if self.rerandomized is not None:
+            found["rerandomization"] = dataclasses.asdict(self.rerandomized) | {
+                "n": self.plan.permutations
+            }
+        if self.plan.pairings:
+            found["pairing_sensitivity"] = {
+                "n": len(self.pairings),
+                "win_ratio": pairing_range(self.pairings),
+            }
+        return {"matched": found}

@@ -1,0 +1,52 @@
+"""The plots of an analysis."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from wrframe.analysis.parts.balance import BalancePart
+from wrframe.analysis.parts.comparison import draw_forest
+from wrframe.analysis.parts.contents import Contents
+from wrframe.analysis.parts.resampling import ResamplingPart
+from wrframe.reporting import plots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class AnalysisPlots:
+    """The plots of an analysis. Each takes and returns a matplotlib Axes.
+
+    Examples
+    --------
+    >>> analysis = wr.analyze_file(wr.datasets.path("udca.toml"))
+    >>> analysis.plot.forest().get_xscale()
+    'log'
+    """
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents, self._primary = contents, contents.comparisons[0]
+
+    def breakdown(self, ax: Axes | None = None) -> Axes:
+        """Draw wins, ties and losses by endpoint: of the matched pairs, else of all pairs."""
+        return plots.breakdown(self._primary.breakdown, ax)
+
+    def flow(self, ax: Axes | None = None) -> Axes:
+        """Draw the flow down the hierarchy: of the matched pairs, else of all pairs."""
+        return plots.flow(self._primary.breakdown, ax)
+
+    def forest(self, ax: Axes | None = None) -> Axes:
+        """Draw the matched and the all-pairs win ratio."""
+        return draw_forest(self._contents.comparisons, ax)
+
+    def balance(self, ax: Axes | None = None) -> Axes:
+        """Draw the balance of the columns that the matching uses."""
+        return plots.balance(self._contents[BalancePart].table(), ax)
+
+    def overlap(self, ax: Axes | None = None) -> Axes:
+        """Draw the matching score in each arm; of several columns, the first."""
+        return self._contents[BalancePart].draw_overlap(ax)
+
+    def pairings(self, ax: Axes | None = None) -> Axes:
+        """Draw the win ratio over the plan's number of pairings, or else over 1,000."""
+        return self._contents[ResamplingPart].draw(ax)

@@ -1,0 +1,70 @@
+"""A plan as the code reads it: with typed tables, and what follows from its keys."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from wrframe.analysis.plan import Plan
+from wrframe.analysis.schema.data import DataSettings
+from wrframe.analysis.schema.matching import MatchingSettings
+from wrframe.core import arguments
+from wrframe.endpoints.base import Endpoint
+
+
+class Recipe:
+    """A plan's endpoints and tables as typed objects. `Plan` itself takes and shows dicts."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.endpoints = [item for item in plan.endpoints if isinstance(item, Endpoint)]
+        self.data = DataSettings.check(plan.data)
+        self.matching = None if plan.matching is None else MatchingSettings(**plan.matching)
+
+    @property
+    def raw_id(self) -> str:
+        """The column that identifies patients before any reshaping."""
+        return self.data.id or self.plan.id or "id"
+
+    @property
+    def arm_keywords(self) -> dict[str, Any]:
+        """The keywords by which a step finds the two arms."""
+        return {"arm": self.plan.arm, "treated": self.plan.treated, "control": self.plan.control}
+
+    @property
+    def score_endpoints(self) -> list[Endpoint]:
+        """The endpoints whose first event a risk score predicts."""
+        return (self.matching or MatchingSettings()).score_endpoints(self.endpoints)
+
+    @property
+    def outcome_columns(self) -> list[str]:
+        """The columns that the endpoints read."""
+        return [name for endpoint in self.endpoints for name in endpoint.columns]
+
+    @property
+    def baseline_columns(self) -> list[str]:
+        """The columns, other than the id and the outcomes, that the plan's steps read."""
+        plan, matching = self.plan, self.matching or MatchingSettings()
+        named = [plan.arm, plan.pair, plan.strata, matching.covariates, matching.on, matching.exact]
+        return [name for names in named for name in arguments.listed(names)]
+
+    @property
+    def columns(self) -> list[str]:
+        """Every column of the patient table that the plan reads, but for the id."""
+        scored = [name for endpoint in self.score_endpoints for name in endpoint.columns]
+        return [*self.baseline_columns, *self.outcome_columns, *scored]
+
+    @property
+    def why_not_rerandomized(self) -> str:
+        """What rules the re-randomization test out; empty if nothing does."""
+        if self.matching is None:
+            return "the plan has no matching to repeat"
+        if not self.plan.randomized:
+            return "the plan declares the study not randomized"
+        if self.matching.score == "propensity" or "propensity_score" in self.matching.on:
+            return "a propensity score is not blind to the arm"
+        return ""
+
+    @property
+    def is_rerandomized(self) -> bool:
+        """Whether the plan asks for the re-randomization test, and may have it."""
+        return bool(self.plan.permutations) and not self.why_not_rerandomized

@@ -1,0 +1,46 @@
+"""Checks that every table of a plan shares."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from wrframe.core import arguments
+from wrframe.errors import DataError, quote
+
+
+@contextmanager
+def blaming(where: str) -> Iterator[None]:
+    """Say where in the plan an error arose."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"In {where}: {error}") from None
+
+
+def check_keys(
+    where: str,
+    given: Mapping[str, Any],
+    parameters: Mapping[str, inspect.Parameter],
+    also: Sequence[str] = (),
+) -> None:
+    """Refuse a key that is unknown, or a required one that is absent."""
+    arguments.known_keys(where, given, [*parameters, *also])
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in given:
+            raise DataError(f"The key {quote(name)} is missing from {where}.")
+
+
+def column_names(key: str, value: Any) -> list[str]:
+    """Return one column's name, or several, as a list."""
+    return [arguments.text(key, name) for name in arguments.distinct(key, value)]
+
+
+def check_labels(key: str, value: Any) -> None:
+    """Refuse anything but a label or a list of labels."""
+    if not all(pd.api.types.is_scalar(label) for label in arguments.listed(value)):
+        raise DataError(f"{key} must be a label or a list of labels, not {quote(value)}.")

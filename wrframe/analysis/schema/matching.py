@@ -1,0 +1,78 @@
+"""A plan's ``[matching]``: the score, and how patients are paired on it."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from wrframe.analysis.schema.endpoints import build_endpoint
+from wrframe.analysis.schema.keys import blaming, column_names
+from wrframe.core import arguments
+from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.recurrent import Recurrent
+from wrframe.endpoints.time_to_event import TimeToEvent
+from wrframe.errors import DataError, few, quote
+from wrframe.matching.match import METHODS
+
+_SCORE_KEYS = ("covariates", "score", "outcome", "penalizer")
+
+
+@dataclass(frozen=True)
+class MatchingSettings:
+    """The checked ``[matching]``, with the defaults filled in."""
+
+    covariates: Sequence[str] = ()
+    score: str = "risk"
+    outcome: Any = None
+    penalizer: float = 0.0
+    on: Sequence[str] = ()
+    method: str = "nearest"
+    caliper: float | None = None
+    exact: Sequence[str] = ()
+    seed: int = 0
+
+    def score_endpoints(self, endpoints: Sequence[Endpoint]) -> list[Endpoint]:
+        """Return the endpoints whose first event the risk score predicts."""
+        if self.outcome is None:
+            return [e for e in endpoints if isinstance(e, TimeToEvent) and e.better == "later"]
+        # A recurrent endpoint's name stands for its first event, which from_events also writes.
+        named = {e.name: e for e in endpoints if not isinstance(e, Recurrent)}
+        return [
+            named.get(item, TimeToEvent(item))
+            if isinstance(item, str)
+            else build_endpoint(item, "outcome")
+            for item in arguments.listed(self.outcome)
+        ]
+
+
+def check_matching(given: object, endpoints: Sequence[Endpoint], arm: str) -> dict[str, Any]:
+    """Check ``[matching]``, and return it as the plan shows it."""
+    keys = {k: v for k, v in arguments.mapping("matching", given).items() if v is not None}
+    arguments.known_keys("[matching]", keys, inspect.signature(MatchingSettings).parameters)
+    with blaming("[matching]"):
+        if ("covariates" in keys) == ("on" in keys):
+            raise DataError(
+                "Give either covariates, to fit a score, or on, to name existing columns."
+            )
+        for key in keys.keys() & {"covariates", "on", "exact"}:
+            keys[key] = column_names(key, keys[key])
+            if arm in keys[key]:
+                raise DataError(
+                    f"{key} lists the arm {quote(arm)}, but matching must be blind to it."
+                )
+            if key != "exact" and not keys[key]:
+                raise DataError(f"{key} is empty. Name at least one column.")
+        for key in keys.keys() & {"caliper", "penalizer"}:
+            arguments.non_negative(key, keys[key])
+        settings = MatchingSettings(**keys)
+        arguments.choice("method", settings.method, METHODS)
+        arguments.whole("seed", settings.seed)
+        score = arguments.choice("score", settings.score, ("risk", "propensity"))
+        idle = _SCORE_KEYS if settings.on else ("outcome",) if score == "propensity" else ()
+        if unused := [key for key in idle if key in keys]:
+            raise DataError(f"{few(unused)} would have no effect on this matching. Remove it.")
+        if not idle and not settings.score_endpoints(endpoints):
+            raise DataError("The risk score needs a time to event. Name one with outcome.")
+    return keys

@@ -1,0 +1,1 @@
+"""What every layer needs: checked arguments and columns, labels, workers, number formats."""

@@ -1,0 +1,316 @@
+"""Columns to checked arrays. Past this module, the data are clean."""
+
+from __future__ import annotations
+
+import copy
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Flags, Floats, Ints, Labels
+from wrframe.core.labels import (
+    factorize,
+    label_key,
+    locate,
+    merge_spellings,
+    number_or_text,
+    sorted_labels,
+)
+from wrframe.errors import DataError, few, join_few, plural, quote, suggest, warn
+
+_LARGEST = 1e100  # squares and their sums must stay finite
+_STRAY_SHARE = 0.03
+_EVENT_CODES = {0: 0.0, 1: 1.0, "n": 0.0, "y": 1.0, "f": 0.0, "t": 1.0}
+
+
+@dataclass(frozen=True)
+class Arms:
+    """Which rows are treated and which are controls. Rows of other arms are neither."""
+
+    treated: Flags
+    control: Flags
+    treated_labels: list[Any]
+    control_labels: list[Any]
+
+    @property
+    def either(self) -> Flags:
+        """The rows that take part in the comparison."""
+        return self.treated | self.control
+
+    def as_column(self) -> pd.arrays.BooleanArray:
+        """Return the ``is_treated`` column, which is missing in other arms."""
+        return pd.arrays.BooleanArray(self.treated, mask=~self.either)
+
+
+class Table:
+    """A read-only view of a user's frame that gives arrays, or errors in the user's terms."""
+
+    def __init__(self, df: pd.DataFrame, id: str | None = None, *, noun: str = "patient") -> None:
+        if not isinstance(df, pd.DataFrame):
+            raise DataError(f"The data must be a pandas DataFrame, not {type(df).__name__}.")
+        self._df = df
+        self._rows: Ints | None = None
+        self._noun = noun
+        self.id_column = "id" if id is None and "id" in df.columns else id
+        if id is not None and id not in df.columns and id == df.index.name:
+            self.id_column = None
+        elif self.id_column is not None:
+            self.column(self.id_column)
+
+    def __len__(self) -> int:
+        return len(self._df if self._rows is None else self._rows)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._df.columns
+
+    @property
+    def positions(self) -> Ints:
+        """Where each row of the view stands in the frame."""
+        return np.arange(len(self._df)) if self._rows is None else self._rows
+
+    def take(self, rows: Ints | Flags) -> Table:
+        """View some of the rows, which keep their ids and row numbers in messages."""
+        view = copy.copy(self)
+        view._rows = self.positions[rows]
+        return view
+
+    def column(self, name: str) -> pd.Series[Any]:
+        """Return one column as it is."""
+        if not isinstance(name, str | int):
+            raise DataError(f"A column is named by text, not by a {type(name).__name__}.")
+        if name not in self._df.columns:
+            raise DataError(f"There is no column {quote(name)}. {suggest(name, self._df.columns)}")
+        column = self._df[name]
+        if column.ndim != 1:
+            raise DataError(f"Several columns are called {quote(name)}. Rename or drop the others.")
+        return column if self._rows is None else column.iloc[self._rows]
+
+    def _own_ids(self) -> pd.Series[Any] | None:
+        if self.id_column is not None:
+            return self.column(self.id_column)
+        index = self._df.index.to_flat_index()
+        return pd.Series(index[self.positions], name="the index") if index.is_unique else None
+
+    def ids(self) -> pd.Series[Any]:
+        """Return the id column, else the index, else the row number."""
+        ids = self._own_ids()
+        if ids is None:
+            warn(
+                "There is no column 'id' and the index repeats labels, so patients are known by "
+                "row number and the result can depend on row order. Name an id column with id=."
+            )
+            return pd.Series(self.positions)
+        return ids
+
+    def unique_ids(self) -> pd.Series[Any]:
+        """Return the ids, having checked that each patient has one row."""
+        ids = self.ids()
+        self.refuse(ids.isna().to_numpy(), "The patient id is missing", "Give every row an id.")
+        if not ids.is_unique:
+            raise DataError(
+                f"Column {quote(ids.name)} has duplicate ids: "
+                f"{few(ids[ids.duplicated()].unique())}. Each patient needs exactly one row: "
+                "remove the repeats, or reshape with from_long or from_events."
+            )
+        return ids
+
+    def who(self, mask: Flags) -> str:
+        """Count and name the patients in `mask`."""
+        ids = self._own_ids()
+        named = (pd.Series(self.positions) if ids is None else ids)[mask].drop_duplicates()
+        return f"{plural(len(named), self._noun)} ({join_few(map(quote, named), len(named))})"
+
+    def refuse(
+        self, mask: Flags, fault: str, remedy: str, values: pd.Series[Any] | None = None
+    ) -> None:
+        """Raise if any row is in `mask`, naming the first few with their `values`."""
+        if not mask.any():
+            return
+        rows, ids, positions = np.flatnonzero(mask), self._own_ids(), self.positions
+
+        def describe(row: Any) -> str:
+            place = f"row {positions[row] + 1}"
+            if ids is not None and not pd.isna(ids.iloc[row]):
+                place = f"{self._noun} {quote(ids.iloc[row])} ({place})"
+            return place if values is None else f"{quote(values.iloc[row])} for {place}"
+
+        raise DataError(f"{fault}: {join_few(map(describe, rows), len(rows))}. {remedy}")
+
+    def numbers(self, name: str) -> Floats:
+        """Return finite numbers, with NaN where missing."""
+        column = self.column(name)
+        if column.dtype.kind in "mM":
+            raise DataError(
+                f"Column {quote(name)} holds dates or durations, where numbers are needed. "
+                "Use from_dates, or divide a duration by pd.Timedelta(days=1)."
+            )
+        if column.dtype.kind in "biuf":
+            values = column.to_numpy(dtype=float, na_value=np.nan)
+            if getattr(column.dtype, "numpy_dtype", column.dtype) == np.float32:
+                values = widen_singles(values)
+        else:
+            codes, labels = factorize(column)
+            parsed = [as_number(label) for label in labels]
+            self.refuse(
+                np.array([*(value is None for value in parsed), False])[codes],
+                f"Column {quote(name)} holds text where numbers are needed",
+                "Correct each value, or leave it empty if it is unknown.",
+                column,
+            )
+            values = np.array([*parsed, np.nan], dtype=float)[codes]
+        self.refuse(
+            np.abs(values) > _LARGEST,
+            f"Column {quote(name)} is infinite, or nearly",
+            "Use ordinary numbers, and leave an unknown one empty.",
+            column,
+        )
+        return values
+
+    def times(self, name: str) -> Floats:
+        """Return times of at least 0, with NaN where missing."""
+        column = self.column(name)
+        if column.dtype.kind == "b":
+            raise DataError(
+                f"Column {quote(name)} holds true and false, not times. Are time and event swapped?"
+            )
+        values = self.numbers(name)
+        self.refuse(
+            values < 0,
+            f"Column {quote(name)} has negative times",
+            "Times count from the patient's entry. Leave an unknown time empty.",
+            column,
+        )
+        return values
+
+    def indicator(self, name: str, remedy: str) -> Floats:
+        """Return 0 or 1, with NaN where missing."""
+        column = self.column(name)
+        codes, labels = factorize(column)
+        meanings = [_EVENT_CODES.get(label_key(label), -1.0) for label in labels]
+        values: Floats = np.array([*meanings, np.nan])[codes]
+        self.refuse(
+            values < 0, f"Column {quote(name)} must hold 0/1, true/false or yes/no", remedy, column
+        )
+        return values
+
+    def events(self, name: str) -> Floats:
+        """Return 1 for an event and 0 for a censoring, with NaN where missing."""
+        return self.indicator(
+            name,
+            "Recode it so that 1 is an event and 0 a censoring. If it is coded 1/2 with 2 for "
+            f"the event, use df[{quote(name)}] == 2.",
+        )
+
+    def categories(self, name: str) -> tuple[Ints, list[Any]]:
+        """Return a code per row (-1 where missing), and the sorted labels."""
+        column = self.column(name)
+        return sorted_labels(*merge_spellings(column), column)
+
+    def groups(self, names: Sequence[str], role: str | None) -> Ints:
+        """Give a number to each combination of values, in sorted order.
+
+        A missing value is refused in the name of `role`; without a role it forms a last group.
+        """
+        group = np.zeros(len(self), dtype=np.int64)
+        for name in names:
+            codes, labels = self.categories(name)
+            if role is not None:
+                self.refuse(
+                    codes < 0,
+                    f"The {role} {quote(name)} is missing",
+                    "Fill it in, give these rows a label of their own, or remove them.",
+                )
+            combined = group * (len(labels) + 1) + codes % (len(labels) + 1)
+            group = pd.factorize(combined, sort=True)[0].astype(np.int64, copy=False)
+        return group
+
+    def arms(self, name: str, treated: Labels, control: Labels = None) -> Arms:
+        """Split the rows by arm. `control` may be left out when only one other label exists."""
+        ours, theirs = (
+            arguments.distinct("treated", treated),
+            arguments.distinct("control", control),
+        )
+        if not ours or any(label is pd.NA for label in ours):
+            raise DataError(f"Name the treated arm of {quote(name)} with treated=.")
+        if shared := [label for label in ours if label in theirs]:
+            raise DataError(f"{few(shared)} cannot be both treated and control.")
+        place, codes, labels = locate(self.column(name), ours + theirs)
+        self.refuse(
+            codes < 0, f"The arm {quote(name)} is missing", "Fill it in, or remove these rows."
+        )
+        for position, label in enumerate(ours + theirs):
+            if not (place == position).any():
+                raise DataError(
+                    f"No row has the {'treated' if position < len(ours) else 'control'} label "
+                    f"{quote(label)} in column {quote(name)}. "
+                    + (f"Its labels are {few(labels)}." if labels else "The table has no rows.")
+                )
+        is_treated = (place >= 0) & (place < len(ours))
+        is_control = place >= len(ours) if theirs else ~is_treated
+        held = [[labels[code] for code in pd.unique(codes[m])] for m in (is_treated, is_control)]
+        if not held[1]:
+            raise DataError(f"Column {quote(name)} has no control arm: every row is treated.")
+        if not theirs and len(held[1]) > 1:
+            raise DataError(
+                f"Column {quote(name)} has several arms besides the treated one: {few(held[1])}. "
+                "Name the control arm with control=, or pool several in a list."
+            )
+        # A real third arm is left out on purpose. A handful of rows is more likely a typing error.
+        compared = is_treated | is_control
+        stray = ~compared & (np.bincount(codes)[codes] <= max(2, _STRAY_SHARE * compared.sum()))
+        if stray.any():
+            warn(
+                f"The rare label {few(labels[code] for code in pd.unique(codes[stray]))} in "
+                f"{quote(name)} is neither treated nor control, which leaves out "
+                f"{self.who(stray)}. Correct it if it is a typing error."
+            )
+        return Arms(is_treated, is_control, sorted(held[0], key=str), sorted(held[1], key=str))
+
+    def matched_arms(self) -> Arms:
+        """Split the rows by the ``is_treated`` column that `match` writes."""
+        if "is_treated" not in self:
+            raise DataError(
+                "There is no column 'is_treated'. Call match first. To compare data that are "
+                "already paired, name pair=, arm= and treated=."
+            )
+        values = self.indicator("is_treated", "Call match again, or name arm= and treated=.")
+        return Arms(values == 1, values == 0, [True], [False])
+
+
+def widen_singles(values: Floats) -> Floats:
+    """Give single-precision values their decimal meaning: 0.7, where a cast gives 0.699999988.
+
+    Otherwise a difference that equals a threshold could fall short of it.
+    """
+    distinct, rows = np.unique(values.astype(np.float32), return_inverse=True)
+    return distinct.astype(str).astype(float)[rows]
+
+
+def as_number(value: object) -> float | None:
+    """Return the number that a cell holds or spells, or None."""
+    try:
+        value = number_or_text(value) if isinstance(value, str) else value
+        return None if isinstance(value, str) else float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None
+
+
+def _header_key(header: object) -> str:
+    return re.sub(r"[\s_.-]+", "_", str(header).strip()).casefold()
+
+
+def respell_columns(df: pd.DataFrame, wanted: Iterable[str]) -> pd.DataFrame:
+    """Rename headers that differ from a `wanted` name only in letter case or word separators."""
+    Table(df)
+    names = [name for name in wanted if isinstance(name, str)]
+    renamed = {}
+    for name in names:
+        alike = [h for h in df.columns if h not in names and _header_key(h) == _header_key(name)]
+        if name not in df.columns and len(alike) == 1:
+            renamed[alike[0]] = name
+    return df.rename(columns=renamed) if renamed else df

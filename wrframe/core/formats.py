@@ -1,0 +1,51 @@
+"""How numbers and lists are written for readers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+
+def format_number(value: float) -> str:
+    """Write an estimate or a limit, with no false zero."""
+    if math.isnan(value):
+        return "undefined"
+    if 0 < abs(value) < 0.001:
+        return f"{value:.1e}"
+    return f"{value + 0.0:.{3 if abs(value) < 10 else 2}f}"
+
+
+def format_interval(lower: float, upper: float) -> str:
+    """Write a pair of limits."""
+    return "undefined" if math.isnan(lower) else f"{format_number(lower)} to {format_number(upper)}"
+
+
+def format_pvalue(pvalue: float) -> str:
+    """Write a p-value, with a third digit so that 0.0496 does not read as 0.05."""
+    if math.isnan(pvalue):
+        return "undefined"
+    if pvalue == 0:
+        return "< 1e-300"
+    return f"{pvalue:.3g}" if pvalue >= 0.001 else f"{pvalue:.1e}"
+
+
+def state_pvalue(pvalue: float) -> str:
+    """Write a p-value as it stands in a sentence."""
+    return f"p {'= ' if pvalue > 0 else ''}{format_pvalue(pvalue)}"
+
+
+def format_confidence(confidence_level: float) -> str:
+    """Write a confidence level as a percentage."""
+    return f"{confidence_level * 100:.10g}%"
+
+
+def listing(items: Iterable[object], last: str = "and") -> str:
+    """Join items as prose does."""
+    *most, final = map(str, items)
+    return f"{', '.join(most)} {last} {final}" if most else final
+
+
+def format_share(share: float) -> str:
+    """Write a share as a percentage, with no false zero."""
+    text = f"{share:.1%}"
+    return "<0.1%" if share and text == "0.0%" else text

@@ -1,0 +1,116 @@
+"""When two labels are the same: 1, 1.0 and "1"; "Placebo" and " placebo"."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wrframe.core.arrays import Ints
+from wrframe.errors import DataError, few, quote, warn
+
+_TRUTH = {"yes": 1, "true": 1, "no": 0, "false": 0}
+_WHOLE = re.compile(r"[+-]?[0-9]{1,100}")
+_DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
+
+
+def number_or_text(text: str) -> int | float | str:
+    """Return the number that `text` spells, or else the text without its outer spaces."""
+    text = text.strip()
+    if _WHOLE.fullmatch(text):
+        return int(text)
+    return float(text) if _DECIMAL.fullmatch(text) else text
+
+
+def _fold(text: str) -> str:
+    """Remove what a reader would not call a difference: case, spacing, and Unicode forms."""
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
+
+
+def label_key(label: Any) -> Any:
+    """Return a form in which the spellings of one label are equal."""
+    if not isinstance(label, str):
+        return label
+    folded = _fold(label)
+    return _TRUTH.get(folded, number_or_text(folded))
+
+
+def factorize(column: pd.Series[Any]) -> tuple[Ints, list[Any]]:
+    """Return a code per row (-1 if missing or blank) and the values that the codes stand for."""
+    try:
+        codes, uniques = pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        raise DataError(
+            f"Column {quote(column.name)} holds lists or the like. It needs one value per row."
+        ) from None
+    values = uniques.tolist()
+    if pd.api.types.is_numeric_dtype(uniques.dtype):
+        present = ~np.isnan(np.array(values, dtype=float))  # Arrow floats can hold NaN as a value
+    else:
+        present = np.array([not isinstance(v, str) or bool(v.strip()) for v in values], dtype=bool)
+    if present.all():
+        return codes.astype(np.int64, copy=False), values
+    recoded = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
+    return recoded[codes], [value for value, kept in zip(values, present, strict=True) if kept]
+
+
+def merge_spellings(column: pd.Series[Any], *, quiet: bool = False) -> tuple[Ints, list[Any]]:
+    """Factorize, taking text that differs only in letter case or spaces as one label."""
+    codes, values = factorize(column)
+    if pd.api.types.is_numeric_dtype(column.dtype):
+        return codes, values
+    spellings: dict[Any, list[int]] = {}
+    for code, value in enumerate(values):
+        key = _fold(value) if isinstance(value, str) else value
+        spellings.setdefault(key, []).append(code)
+    if len(spellings) == len(values):
+        return codes, values
+    recoded = np.full(len(values) + 1, -1)
+    labels: list[Any] = []
+    frequency = np.bincount(codes[codes >= 0])
+    for group in spellings.values():
+        recoded[group] = len(labels)
+        group.sort(key=lambda code: (-frequency[code], values[code]))
+        labels.append(values[group[0]])
+        if len(group) > 1 and not quiet:
+            warn(
+                f"Column {quote(column.name)}: {few(values[code] for code in group)} differ only "
+                "in letter case or spaces, and are taken as one label."
+            )
+    return recoded[codes], labels
+
+
+def locate(column: pd.Series[Any], wanted: Sequence[Any]) -> tuple[Ints, Ints, list[Any]]:
+    """Find the `wanted` labels in a column.
+
+    Returns each row's place in `wanted` (-1 for none), each row's code (-1 if missing), and the
+    values that the codes stand for.
+    """
+    if not all(isinstance(label, Hashable) for label in wanted):
+        raise DataError(f"Labels for {quote(column.name)} must be plain values, not {wanted}.")
+    places = {label_key(label): place for place, label in enumerate(wanted)}
+    if len(places) < len(wanted):
+        # The user tells "a" from "A", so the spelling matters.
+        codes, values = factorize(column)
+        places = {label: place for place, label in enumerate(wanted)}
+        found = [places.get(value, -1) for value in values]
+    else:
+        codes, values = merge_spellings(column)
+        found = [places.get(label_key(value), -1) for value in values]
+    return np.array([*found, -1])[codes], codes, values
+
+
+def sorted_labels(codes: Ints, labels: list[Any], column: pd.Series[Any]) -> tuple[Ints, list[Any]]:
+    """Renumber labels in a categorical's own order, or else by value: never by row order."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        order = np.argsort(column.dtype.categories.get_indexer(pd.Index(labels)))
+    else:
+        try:
+            order = np.array(sorted(range(len(labels)), key=labels.__getitem__), dtype=np.int64)
+        except TypeError:
+            order = np.argsort([str(label) for label in labels])
+    return np.append(np.argsort(order), -1)[codes], [labels[code] for code in order]

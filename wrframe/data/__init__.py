@@ -1,1 +1,0 @@
-"""Reading users' files, and reshaping them to one row per patient."""

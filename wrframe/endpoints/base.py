@@ -1,0 +1,53 @@
+"""What every kind of endpoint offers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Flags, Floats
+from wrframe.core.columns import Table
+from wrframe.endpoints.rule import Outcome
+from wrframe.errors import quote, warn
+
+
+@dataclass(frozen=True)
+class Endpoint(ABC):
+    """What every kind of endpoint offers."""
+
+    name: str
+    kind: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        arguments.text("An endpoint's name", self.name)
+
+    @property
+    @abstractmethod
+    def columns(self) -> tuple[str, ...]:
+        """The columns that the endpoint reads."""
+
+    @abstractmethod
+    def _outcome(self, table: Table) -> Outcome:
+        """Check the columns, and state the rule on them."""
+
+    @abstractmethod
+    def _rule(self) -> str:
+        """Say the rule in words, for a methods paragraph."""
+
+    @abstractmethod
+    def _observed(self, table: Table) -> tuple[Floats, str]:
+        """Return a value per patient, and a format that sums them up for one arm."""
+
+    def _warn_missing(self, table: Table, missing: Flags) -> None:
+        if missing.any():
+            warn(
+                f"Endpoint {quote(self.name)} is missing for {table.who(missing)}. "
+                "It leaves their pairs undecided."
+            )
+
+
+def margin_in_words(threshold: float) -> str:
+    """Word a threshold for the end of a rule."""
+    return f" by at least {threshold:g}" if threshold else ""

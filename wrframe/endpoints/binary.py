@@ -1,0 +1,65 @@
+"""Outcomes with two values."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from wrframe.core.arrays import Floats
+from wrframe.core.columns import Table
+from wrframe.core.labels import locate
+from wrframe.endpoints.one_column import OneColumn
+from wrframe.errors import DataError, few, quote
+
+
+@dataclass(frozen=True, kw_only=True)
+class Binary(OneColumn):
+    """An outcome with two values.
+
+    Parameters
+    ----------
+    name : str
+        The name shown in results.
+    better : label
+        The favourable value.
+    column : str, optional
+        The column, if it is not called `name`.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"trt": [1, 1, 0], "response": ["yes", "no", "no"]})
+    >>> df.wr.all_pairs([wr.Binary("response", better="yes")], "trt", treated=1).counts()
+    Tally(wins=1, losses=0, ties=1)
+    """
+
+    better: Hashable
+    kind: ClassVar[str] = "binary"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.better is None or not isinstance(self.better, Hashable):
+            raise DataError(f"better must be the one favourable value, not {quote(self.better)}.")
+
+    def _values(self, table: Table) -> Floats:
+        (name,) = self.columns
+        place, codes, labels = locate(table.column(name), [self.better])
+        if len(labels) > 2:
+            raise DataError(
+                f"Column {quote(name)} has {len(labels)} values ({few(labels)}), but a Binary "
+                "endpoint has two. Recode it, or use Ordinal."
+            )
+        if len(labels) == 2 and not (place == 0).any():
+            raise DataError(
+                f"better={quote(self.better)} is not a value of column {quote(name)}, which "
+                f"holds {few(labels)}. Name the favourable one."
+            )
+        return np.where(codes < 0, np.nan, place == 0)
+
+    def _rule(self) -> str:
+        return f"binary, {self.better} is better"
+
+    def _observed(self, table: Table) -> tuple[Floats, str]:
+        return self._values(table), "{total:,.0f} favourable ({mean:.1%})"

@@ -1,0 +1,58 @@
+"""Measurements and scores."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Floats
+from wrframe.core.columns import Table
+from wrframe.endpoints.base import margin_in_words
+from wrframe.endpoints.one_column import OneColumn
+from wrframe.endpoints.rule import Outcome, ranked
+
+
+@dataclass(frozen=True, kw_only=True)
+class Continuous(OneColumn):
+    """A measurement or score.
+
+    Parameters
+    ----------
+    name : str
+        The name shown in results.
+    better : {"higher", "lower"}
+        The favourable direction.
+    threshold : float, default 0
+        The least difference that decides a pair.
+    column : str, optional
+        The column, if it is not called `name`.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"trt": [1, 1, 0], "pain": [2, 5, 6]})
+    >>> pain = wr.Continuous("pain", better="lower", threshold=2)
+    >>> df.wr.all_pairs([pain], "trt", treated=1).counts()
+    Tally(wins=1, losses=0, ties=1)
+    """
+
+    better: str
+    threshold: float = 0
+    kind: ClassVar[str] = "continuous"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        arguments.non_negative("threshold", self.threshold)
+        arguments.choice("better", self.better, ("higher", "lower"))
+
+    def _values(self, table: Table) -> Floats:
+        return table.numbers(self.columns[0])
+
+    def _compare(self, values: Floats) -> Outcome:
+        return ranked(values, self.threshold, reverse=self.better == "lower")
+
+    def _rule(self) -> str:
+        return f"{self.better} is better{margin_in_words(self.threshold)}"
+
+    def _observed(self, table: Table) -> tuple[Floats, str]:
+        return self._values(table), "mean {mean:.4g}, median {median:.4g}"

@@ -1,0 +1,72 @@
+"""A list of endpoints, the most important first."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Flags, Floats
+from wrframe.core.columns import Table
+from wrframe.core.formats import listing
+from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.binary import Binary
+from wrframe.endpoints.continuous import Continuous
+from wrframe.endpoints.ordinal import Ordinal
+from wrframe.endpoints.recurrent import Recurrent
+from wrframe.endpoints.rule import Outcome
+from wrframe.endpoints.time_to_event import TimeToEvent
+from wrframe.errors import DataError, few, quote
+
+KINDS: dict[str, type[Endpoint]] = {
+    kind.kind: kind for kind in (TimeToEvent, Continuous, Binary, Ordinal, Recurrent)
+}
+Endpoints: TypeAlias = str | Endpoint | Sequence[str | Endpoint]
+
+
+def hierarchy(endpoints: Endpoints) -> tuple[Endpoint, ...]:
+    """Return the endpoints in priority order, with a string standing for a time to event."""
+    given = arguments.ordered("endpoints", endpoints)
+    found = [TimeToEvent(e) if isinstance(e, str) else e for e in given]
+    if not found or not all(isinstance(endpoint, Endpoint) for endpoint in found):
+        raise DataError(
+            f"endpoints must list names or endpoints such as TimeToEvent, not {quote(endpoints)}."
+        )
+    names = [endpoint.name for endpoint in found]
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise DataError(
+            f"The endpoint name {few(repeated)} is used twice. To use one outcome at two levels, "
+            "give each level a name of its own and name its columns."
+        )
+    return tuple(found)
+
+
+def read_outcomes(endpoints: Sequence[Endpoint], table: Table) -> list[Outcome]:
+    """Check every endpoint's columns."""
+    return [endpoint._outcome(table) for endpoint in endpoints]
+
+
+def first_event(endpoints: Endpoints, table: Table) -> tuple[Floats, Flags]:
+    """Return the time of the first event, else of the first censoring; NaN if any is missing."""
+    parts = hierarchy(endpoints)
+    timed = [part for part in parts if isinstance(part, TimeToEvent)]
+    if len(timed) < len(parts):
+        others = few(part.name for part in parts if part not in timed)
+        raise DataError(f"A Cox model needs time-to-event endpoints. Leave out {others}.")
+    if len({part.better for part in timed}) > 1:
+        raise DataError(
+            "The first of a good and a bad event measures no risk. "
+            "Leave out the endpoints with better='earlier'."
+        )
+    times, events = map(np.array, zip(*(part._follow_up(table) for part in timed), strict=True))
+    event = np.asarray(events.any(axis=0))
+    time = np.where(event, np.where(events, times, np.inf).min(axis=0), times.min(axis=0))
+    return np.where(np.isnan(times).any(axis=0), np.nan, time), event
+
+
+def time_to_first(endpoints: Sequence[Endpoint]) -> str:
+    """Name the outcome of a Cox model."""
+    first = "the first of " if len(endpoints) > 1 else ""
+    return f"the time to {first}{listing(endpoint.name for endpoint in endpoints)}"

@@ -1,0 +1,38 @@
+"""What the endpoints that hold one value per patient share."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from wrframe.core.arrays import Floats
+from wrframe.core.columns import Table
+from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.rule import Outcome, ranked
+
+
+@dataclass(frozen=True)
+class OneColumn(Endpoint):
+    """An endpoint that reads one column."""
+
+    _: KW_ONLY
+    column: str | None = None
+
+    @property
+    def columns(self) -> tuple[str]:
+        """The one column that holds the values."""
+        return (self.column or self.name,)
+
+    @abstractmethod
+    def _values(self, table: Table) -> Floats:
+        """Return a number per patient, with NaN where missing."""
+
+    def _compare(self, values: Floats) -> Outcome:
+        return ranked(values)
+
+    def _outcome(self, table: Table) -> Outcome:
+        values = self._values(table)
+        self._warn_missing(table, np.isnan(values))
+        return self._compare(values)

@@ -1,0 +1,65 @@
+"""Outcomes with ordered categories."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Floats
+from wrframe.core.columns import Table
+from wrframe.core.labels import locate
+from wrframe.endpoints.one_column import OneColumn
+from wrframe.errors import DataError, few, quote
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ordinal(OneColumn):
+    """An outcome with ordered levels.
+
+    Parameters
+    ----------
+    name : str
+        The name shown in results.
+    order : list
+        Every level, worst first.
+    column : str, optional
+        The column, if it is not called `name`.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"trt": [1, 1, 0], "nyha": ["I", "IV", "III"]})
+    >>> nyha = wr.Ordinal("nyha", order=["IV", "III", "II", "I"])
+    >>> df.wr.all_pairs([nyha], "trt", treated=1).counts()
+    Tally(wins=1, losses=1, ties=0)
+    """
+
+    order: Sequence[Hashable]
+    kind: ClassVar[str] = "ordinal"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        levels = arguments.distinct("order", arguments.ordered("levels", self.order))
+        if len(levels) < 2:
+            raise DataError(f"order must list two or more levels, worst first, not {self.order}.")
+        object.__setattr__(self, "order", tuple(levels))
+
+    def _values(self, table: Table) -> Floats:
+        column = table.column(self.columns[0])
+        place, codes, _ = locate(column, self.order)
+        table.refuse(
+            (place < 0) & (codes >= 0),
+            f"Column {quote(column.name)} has levels that are not in order=[{few(self.order)}]",
+            "Add them to order, or correct them.",
+            column,
+        )
+        return np.where(codes < 0, np.nan, place)
+
+    def _rule(self) -> str:
+        return f"ordinal, from worst to best {', '.join(map(str, self.order))}"
+
+    def _observed(self, table: Table) -> tuple[Floats, str]:
+        return self._values(table) + 1, "median level {median:g}, where 1 is the worst"

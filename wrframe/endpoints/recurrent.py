@@ -1,0 +1,154 @@
+"""Repeated events, counted over the follow-up that two patients share."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Floats, Ints
+from wrframe.core.columns import Table, as_number
+from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.rule import Ask, Mask, Outcome, just_above
+from wrframe.errors import quote
+
+_NUMPY_WRAPPER = re.compile(r"np\.(?:float|int)\d+")
+_BRACKETS = str.maketrans("()[]", "    ")
+
+
+@dataclass(frozen=True)
+class _EventHistory:
+    """Every patient's sorted event times, end to end.
+
+    Question 2k: did b have a (k+1)-th event within a's follow-up? As no event lies beyond its own
+    patient's follow-up, that means within the shorter of the two.
+    Question 2k + 1: did a's (k+1)-th event come later than b's?
+    """
+
+    times: Floats
+    starts: Ints
+    counts: Ints
+    follow_up: Floats
+    tiebreak: str | None
+    n_questions: int
+
+    def question(self, number: int, rows: Ints) -> tuple[Floats, Floats]:
+        nth, about_order = divmod(number, 2)
+        has_it = self.counts[rows] > nth
+        time = np.full(len(rows), np.inf)
+        time[has_it] = self.times[self.starts[rows[has_it]] + nth]
+        return (time, just_above(time)) if about_order else (self.follow_up[rows], time)
+
+    def decide(self, ask: Ask) -> tuple[Mask, Mask]:
+        theirs, mine = ask(0)
+        win, loss, both_had_it = theirs & ~mine, mine & ~theirs, mine & theirs
+        for nth in range(1, self.n_questions // 2):
+            if not both_had_it.any():
+                break
+            theirs, mine = ask(2 * nth)
+            win, loss = win | (theirs & ~mine), loss | (mine & ~theirs)
+            if self.tiebreak is not None:
+                equal = both_had_it & ~(mine | theirs)
+                later, earlier = ask(2 * nth - 1 if self.tiebreak == "last" else 1)
+                win, loss = win | (equal & later), loss | (equal & earlier)
+            both_had_it = mine & theirs
+        return win, loss
+
+
+def _event_times(cell: Any) -> Iterable[Any] | None:
+    """Return the times in a tuple or in its text, or None where the cell is missing."""
+    if isinstance(cell, tuple | list | np.ndarray):
+        return cell
+    if not isinstance(cell, str):
+        return None if pd.isna(cell) else (cell,)
+    if not cell.strip():
+        return None
+    if not cell.lstrip().startswith(("(", "[")):
+        return (cell,)  # without brackets, "1,5" could be one time or two
+    return _NUMPY_WRAPPER.sub("", cell).translate(_BRACKETS).replace(",", " ").split()
+
+
+@dataclass(frozen=True)
+class Recurrent(Endpoint):
+    """Repeated events. Over the shorter of the two follow-ups, fewer events win.
+
+    Reads ``<name>_times`` (a tuple per patient, or its text from a CSV file) and
+    ``<name>_followup``, as `from_events` writes them.
+
+    Parameters
+    ----------
+    name : str
+        The name shown in results.
+    tiebreak : {"last", "first", None}, default "last"
+        With equal counts above 0, the later last event wins, the later first event, or neither.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame(
+    ...     {"trt": [1, 0], "hosp_times": [(3, 20, 25), (2, 4)], "hosp_followup": [30, 10]}
+    ... )
+    >>> df.wr.all_pairs([wr.Recurrent("hosp")], "trt", treated=1).counts()
+    Tally(wins=1, losses=0, ties=0)
+    """
+
+    _: KW_ONLY
+    tiebreak: str | None = "last"
+    kind: ClassVar[str] = "recurrent"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        arguments.choice("tiebreak", self.tiebreak, ("last", "first", None))
+
+    @property
+    def columns(self) -> tuple[str, str]:
+        """The column of event times and the column of follow-up."""
+        return f"{self.name}_times", f"{self.name}_followup"
+
+    def _history(self, table: Table) -> _EventHistory:
+        column, follow_up = table.column(self.columns[0]), table.times(self.columns[1])
+        cells = [_event_times(cell) for cell in column.tolist()]
+        missing = np.array([cell is None for cell in cells], dtype=bool) | np.isnan(follow_up)
+        lists = [[] if gone else list(cell) for cell, gone in zip(cells, missing, strict=True)]  # type: ignore[arg-type]
+        counts = np.array([len(times) for times in lists], dtype=np.int64)
+        owner = np.repeat(np.arange(len(table)), counts)
+        times = np.array([as_number(t) for t in itertools.chain(*lists)], dtype=float)
+        for bad, fault, remedy in (
+            (~(times >= 0), "needs times of at least 0", "Write them as (30, 200), or ()."),
+            (
+                times > follow_up[owner],
+                f"has an event after the end of follow-up ({quote(self.columns[1])})",
+                "Correct the event's time or the follow-up.",
+            ),
+        ):
+            owners = np.bincount(owner[bad], minlength=len(table)) > 0
+            table.refuse(owners, f"Column {quote(column.name)} {fault}", remedy, column)
+        # A pair is settled one event past the smaller of its two counts.
+        depth = int(np.sort(counts)[-2:].min(initial=counts.sum())) + 1
+        return _EventHistory(
+            times[np.lexsort((times, owner))],
+            np.cumsum(counts) - counts,
+            counts,
+            np.where(missing, -np.inf, follow_up),
+            self.tiebreak,
+            2 * depth,
+        )
+
+    def _outcome(self, table: Table) -> Outcome:
+        history = self._history(table)
+        self._warn_missing(table, history.follow_up < 0)
+        return history
+
+    def _rule(self) -> str:
+        then = f", then the later {self.tiebreak} event" if self.tiebreak else ""
+        return f"recurrent, fewer events in the shared follow-up are better{then}"
+
+    def _observed(self, table: Table) -> tuple[Floats, str]:
+        history = self._history(table)
+        counts = np.where(history.follow_up < 0, np.nan, history.counts)
+        return counts, "{total:,.0f} events ({mean:.2f} a patient)"

@@ -1,0 +1,82 @@
+"""Censored times, compared by Gehan's rule."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Flags, Floats
+from wrframe.core.columns import Table
+from wrframe.endpoints.base import Endpoint, margin_in_words
+from wrframe.endpoints.rule import Outcome, ranked
+
+
+@dataclass(frozen=True)
+class TimeToEvent(Endpoint):
+    """A censored time, compared by Gehan's rule.
+
+    A patient wins when the other had the event and this one is known to have been event-free then.
+
+    Parameters
+    ----------
+    name : str
+        The name shown in results.
+    time, event : str, optional
+        The columns; ``<name>_time`` and ``<name>_event`` unless named.
+    threshold : float, default 0
+        The least difference in time that decides a pair.
+    horizon : float, optional
+        Times beyond it are censored at it.
+    better : {"later", "earlier"}, default "later"
+        ``"earlier"`` suits recovery or discharge. A patient who dies is censored for those, so
+        death must rank above them.
+
+    Examples
+    --------
+    >>> colon = wr.datasets.load_colon()
+    >>> death = wr.TimeToEvent("death", horizon=1825)
+    >>> colon.wr.all_pairs([death], "rx", treated="Lev+5FU", control="Obs").counts()
+    Tally(wins=36859, losses=26719, ties=32182)
+    """
+
+    time: str | None = None
+    event: str | None = None
+    _: KW_ONLY
+    threshold: float = 0
+    horizon: float | None = None
+    better: str = "later"
+    kind: ClassVar[str] = "time_to_event"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        arguments.non_negative("threshold", self.threshold)
+        arguments.choice("better", self.better, ("later", "earlier"))
+        if self.horizon is not None:
+            arguments.positive("horizon", self.horizon)
+
+    @property
+    def columns(self) -> tuple[str, str]:
+        """The time column and the event column."""
+        return self.time or f"{self.name}_time", self.event or f"{self.name}_event"
+
+    def _follow_up(self, table: Table) -> tuple[Floats, Flags]:
+        time, event = table.times(self.columns[0]), table.events(self.columns[1])
+        time = np.where(np.isnan(event), np.nan, time)
+        horizon = np.inf if self.horizon is None else self.horizon
+        return np.minimum(time, horizon), (event == 1) & (time <= horizon)
+
+    def _outcome(self, table: Table) -> Outcome:
+        time, event = self._follow_up(table)
+        self._warn_missing(table, np.isnan(time))
+        return ranked(time, self.threshold, censored=~event, reverse=self.better == "earlier")
+
+    def _rule(self) -> str:
+        horizon = "" if self.horizon is None else f", censored at {self.horizon:g}"
+        return f"time to event, {self.better} is better{margin_in_words(self.threshold)}{horizon}"
+
+    def _observed(self, table: Table) -> tuple[Floats, str]:
+        time, event = self._follow_up(table)
+        return np.where(np.isnan(time), np.nan, event), "{total:,.0f} with the event ({mean:.1%})"

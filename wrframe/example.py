@@ -1,0 +1,91 @@
+"""The worked example: the UDCA trial, from patient data and from the paper's counts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from wrframe.analysis.analyze import analyze_file
+from wrframe.analysis.parts.resampling import ResamplingPart
+from wrframe.analysis.result import Analysis, contents_of
+from wrframe.comparison import pair_table
+from wrframe.inference.counts import Counts
+from wrframe.inference.results import ESTIMAND_NAMES
+from wrframe.reporting.blocks import ESTIMATE, INTERVAL, PVALUE, Column, Style, TableBlock
+from wrframe.reporting.text import paragraph, to_text
+
+# Matsouaka and Coles, Stat Methods Med Res 31(8), 2022, by the number of endpoints.
+_PUBLISHED = {
+    1: ("Death", Counts(10, 3, 71)),
+    2: ("Death, transplant", Counts(14, 6, 64)),
+    7: ("All seven", Counts(36, 16, 32)),
+}
+_PAPER_METHODS = {
+    "net_benefit": ("wald", "mover-ac", "mover-wilson"),
+    "win_ratio": ("pocock", "wald", "wald-log", "fieller", "mover-ac", "mover-wilson"),
+}
+
+
+_THREE_COUNTS = Style("{} / {} / {}".format)
+
+
+def _side_by_side(results: dict[str, Counts]) -> str:
+    columns = []
+    for heading, counts in results.items():
+        cells = {"Wins / losses / ties": _THREE_COUNTS(counts.wins, counts.losses, counts.ties)}
+        for estimand, methods in _PAPER_METHODS.items():
+            name = ESTIMAND_NAMES[estimand]
+            for method in methods:
+                found = getattr(counts, estimand)(method)
+                cells[name] = ESTIMATE(found.estimate)
+                cells[f"  {name} 95% CI, {method}"] = INTERVAL(found.lower, found.upper)
+        for method in ("mcnemar", "pocock", "exact"):
+            cells[f"p, {method}"] = PVALUE(counts.test(method).pvalue)
+        columns.append(Column(heading, list(cells.values())))
+    return to_text([TableBlock("", [Column("Endpoint", list(cells)), *columns])])
+
+
+def _why_they_differ(analysis: Analysis) -> str:
+    published = _PUBLISHED[len(analysis.plan.endpoints)][1].win_ratio().estimate
+    ratios = contents_of(analysis)[ResamplingPart].pairings["win_ratio"]
+    place = "inside" if ratios.min() <= published <= ratios.max() else "outside"
+    return paragraph(
+        "The paper gives its counts, but neither its pairs nor its matching recipe, so its pairs "
+        "cannot be rebuilt from the patient data. Part 1 is one stated recipe, not tuned to agree; "
+        "where counts coincide, the pairs need not. "
+        "Many patients share a score, so even one recipe allows many equally good pairings: under "
+        f"this one the seven-endpoint ratio ranges from {ratios.min():.2f} to {ratios.max():.2f}. "
+        f"The published {published:.2f} lies {place} that range, above "
+        f"{(ratios < published).mean():.0%} of the {len(ratios):,} pairings."
+    )
+
+
+def udca_text(analysis: Analysis) -> str:
+    """Tell the story, given the seven-endpoint analysis."""
+    plan, ours = analysis.plan, {}
+    for depth, (heading, _) in _PUBLISHED.items():
+        shorter = replace(plan, endpoints=plan.endpoints[:depth])
+        pairs = (analysis if shorter == plan else analyze_file(shorter)).pairs
+        assert pairs is not None
+        ours[heading] = pair_table.counts(pairs)
+    return "\n\n".join(
+        [
+            "The UDCA trial: ursodeoxycholic acid (trt = 1) against placebo (trt = 0)",
+            "PART 1. FROM PATIENT DATA, by wrframe",
+            paragraph(
+                "For each hierarchy: a Cox score of stage and bilirubin for the time to its first "
+                "event, then matching, closest pair first."
+            ),
+            _side_by_side(ours),
+            "All seven endpoints, in full:",
+            contents_of(analysis).text(),
+            "PART 2. THE PAPER'S TABLE, recomputed from its published counts (no patient data)",
+            _side_by_side(dict(_PUBLISHED.values())),
+            paragraph(
+                "The paper is Matsouaka and Coles, Stat Methods Med Res 31(8), 2022. Its preprint "
+                "has 9.08 for Pocock's upper limit on seven endpoints, a misprint, and 575.59 on "
+                "death, from z = 1.96."
+            ),
+            "WHY THE TWO DIFFER",
+            _why_they_differ(analysis),
+        ]
+    )

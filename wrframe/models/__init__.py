@@ -1,0 +1,1 @@
+"""Covariates to a design matrix; risk and propensity scores."""

@@ -1,0 +1,154 @@
+"""Covariate columns to a matrix of numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Flags, Floats, Ints, Names
+from wrframe.core.columns import Table, as_number
+from wrframe.errors import DataError, few, quote, warn
+
+_MOST_CATEGORIES = 200
+_MOST_NUMERIC_CATEGORIES = 10
+_COLLINEAR = 1e-10  # the share of a column's variance that the earlier ones leave unexplained
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """One covariate: numbers, or codes that stand for `categories`. NaN where missing."""
+
+    name: str
+    values: Floats
+    categories: list[object] | None = None
+
+    def columns(self, *, among: Flags | None = None) -> dict[str, Floats]:
+        """Return the numbers, or a 0/1 column for each level that occurs `among` the rows."""
+        if self.categories is None:
+            return {self.name: self.values}
+        seen = self.values if among is None else self.values[among]
+        return {
+            f"{self.name}={self.categories[int(code)]}": np.where(
+                np.isnan(self.values), np.nan, self.values == code
+            )
+            for code in np.unique(seen[~np.isnan(seen)])
+        }
+
+
+def _check_text(table: Table, name: str, codes: Ints, categories: list[object]) -> None:
+    """Refuse numbers that one stray cell has turned into text: each would become a level."""
+    numeric = np.array([as_number(category) is not None for category in categories], dtype=bool)
+    padded = any(
+        str(category)[:1] == "0" and str(category)[1:2].isdigit() for category in categories
+    )
+    if padded or numeric.sum() <= _MOST_NUMERIC_CATEGORIES or numeric.mean() <= 0.5:
+        return
+    remedy = "Convert it with pd.to_numeric, or with astype('category') if it holds categories."
+    stray = np.append(~numeric, False)[codes]
+    table.refuse(
+        stray, f"Covariate {quote(name)} has text among its numbers", remedy, table.column(name)
+    )
+    raise DataError(f"Covariate {quote(name)} holds numbers as text. {remedy}")
+
+
+def _covariate(table: Table, name: str) -> Covariate:
+    column = table.column(name)
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    held = pd.api.types.infer_dtype(column) if column.dtype == object else ""
+    numeric = held in ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
+    if numeric or (not categorical and column.dtype.kind in "biufmM"):
+        return Covariate(name, table.numbers(name))
+    codes, categories = table.categories(name)
+    if not categorical:
+        _check_text(table, name, codes, categories)
+    if len(categories) > _MOST_CATEGORIES:
+        raise DataError(
+            f"Covariate {quote(name)} has {len(categories):,} levels, and the limit is "
+            f"{_MOST_CATEGORIES}. Merge levels, or leave it out."
+        )
+    return Covariate(name, np.where(codes < 0, np.nan, codes), categories)
+
+
+def read_covariates(table: Table, covariates: Names) -> list[Covariate]:
+    """Check the covariates. Text and categorical columns have levels; the rest are numbers."""
+    names = arguments.distinct("covariates", covariates)
+    if not names:
+        raise DataError("covariates is empty. Name at least one column.")
+    return [_covariate(table, name) for name in names]
+
+
+def complete_rows(table: Table, covariates: list[Covariate]) -> Flags:
+    """Return the rows that have every covariate, and warn of the others."""
+    gaps = {covariate.name: np.isnan(covariate.values) for covariate in covariates}
+    missing: Flags = np.any(list(gaps.values()), axis=0)
+    lacking = few(name for name, gap in gaps.items() if gap.any())
+    if missing.all():
+        raise DataError(f"No patient has every covariate. Missing values are in: {lacking}.")
+    if missing.any():
+        warn(
+            f"No score for {table.who(missing)}, for a missing value in {lacking}. "
+            "They stay unpaired."
+        )
+    return ~missing
+
+
+def design_matrix(covariates: list[Covariate], fitted: Flags) -> tuple[Floats, list[str]]:
+    """Return a model's columns and their names. Each first level is the reference."""
+    columns: list[tuple[str, Floats]] = []
+    for covariate in covariates:
+        values = covariate.values[fitted]
+        if values.min() == values.max():
+            raise DataError(
+                f"Covariate {quote(covariate.name)} is constant, so it cannot tell patients "
+                "apart. Leave it out."
+            )
+        own = list(covariate.columns(among=fitted).items())
+        if covariate.categories is not None:
+            # A level that the model never saw has no coefficient, and so no score.
+            unseen = ~np.isin(covariate.values, np.unique(values))
+            own = [(name, np.where(unseen, np.nan, dummy)) for name, dummy in own[1:]]
+        columns += own
+    matrix, names = (
+        np.column_stack([values for _, values in columns]),
+        [name for name, _ in columns],
+    )
+    refuse_collinear(matrix[fitted], names)
+    return matrix, names
+
+
+def refuse_collinear(matrix: Floats, names: list[str]) -> None:
+    """Refuse a column that the ones before it determine. No column may be constant."""
+    residual = np.atleast_2d(np.corrcoef(matrix, rowvar=False))
+    for position, name in enumerate(names):
+        pivot = residual[position, position]
+        if not pivot > _COLLINEAR:
+            raise DataError(
+                f"{quote(name)} is collinear with {few(names[:position])}: it adds nothing to "
+                "them. Leave one out."
+            )
+        residual = residual - np.outer(residual[position], residual[position]) / pivot
+
+
+def refuse_empty_cell(
+    covariates: list[Covariate], fitted: Flags, outcome: Flags, lack: str
+) -> None:
+    """Refuse a level in which `outcome` never occurs, since its coefficient would be infinite."""
+    for covariate in covariates:
+        values = covariate.values[fitted]
+        ends = values.min(), values.max()
+        if covariate.categories is None and not ((values == ends[0]) | (values == ends[1])).all():
+            continue
+        for code in np.setdiff1d(values, values[outcome[fitted]]):
+            category = (
+                f"{code:g}"
+                if covariate.categories is None
+                else quote(covariate.categories[int(code)])
+            )
+            raise DataError(
+                f"Level {category} of covariate {quote(covariate.name)} has {lack}, so its "
+                "coefficient is infinite. Merge it with another level, leave the covariate out, "
+                "or set a penalizer such as 0.1."
+            )

@@ -1,0 +1,94 @@
+"""The propensity score: the log odds of being treated."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Flags, Floats, Labels, Names
+from wrframe.core.columns import Table
+from wrframe.errors import DataError
+from wrframe.frame import Frame, as_frame
+from wrframe.models.covariates import (
+    complete_rows,
+    design_matrix,
+    read_covariates,
+    refuse_empty_cell,
+)
+from wrframe.models.fitting import RUNAWAY_SE, WARNING_FILTERS, diverged
+
+
+def _fit_logistic(matrix: Floats, names: list[str], treated: Flags, penalizer: float) -> Floats:
+    from sklearn.linear_model import LogisticRegression
+
+    standard = (matrix - matrix.mean(axis=0)) / matrix.std(axis=0)
+    strength = 1 / (penalizer * len(matrix)) if penalizer else np.inf
+    model = LogisticRegression(C=strength, solver="newton-cholesky", tol=1e-12, max_iter=200)
+    with WARNING_FILTERS, warnings.catch_warnings(action="ignore"):
+        logit: Floats = model.fit(standard, treated).decision_function(standard)
+    if not penalizer:
+        design = np.column_stack([np.ones(len(matrix)), standard])
+        odds = np.exp(-np.abs(logit))
+        information = (design.T * odds / (1 + odds) ** 2) @ design
+        if np.linalg.eigvalsh(information)[0] < RUNAWAY_SE**-2:
+            raise diverged("propensity", names)
+    return logit
+
+
+def propensity_score(
+    df: pd.DataFrame,
+    covariates: Names,
+    arm: str,
+    *,
+    treated: Labels,
+    control: Labels = None,
+    penalizer: float = 0.0,
+    id: str | None = None,
+) -> Frame:
+    """Add each patient's log odds of being treated, from a logistic regression.
+
+    Parameters
+    ----------
+    df : DataFrame
+        One row per patient.
+    covariates : str or list of str
+        Numeric, boolean, text or categorical columns.
+    arm : str
+        The column that holds the arm.
+    treated, control : label or list of labels
+        `control` may be left out when only one other label exists.
+    penalizer : float, default 0
+        A ridge penalty per patient on the standardised covariates, as in `risk_score`.
+    id : str, optional
+        The column that names patients in messages.
+
+    Returns
+    -------
+    DataFrame
+        With ``propensity_score``. It is missing in other arms, and where a covariate is.
+
+    Examples
+    --------
+    >>> scored = wr.datasets.load_udca().wr.propensity_score(["stage", "bili"], "trt", treated=1)
+    >>> int(scored.wr.match("trt", treated=1, on="propensity_score").pair.max())
+    84
+    """
+    penalizer = arguments.non_negative("penalizer", penalizer)
+    everyone = Table(df, id)
+    arms = everyone.arms(arm, treated, control)
+    table, is_treated = everyone.take(arms.either), arms.treated[arms.either]
+    columns = read_covariates(table, covariates)
+    fitted = complete_rows(table, columns)
+    if len(np.unique(is_treated[fitted])) < 2:
+        raise DataError("One arm has no patient with every covariate. Use fewer covariates.")
+    matrix, names = design_matrix(columns, fitted)
+    if not penalizer:
+        refuse_empty_cell(columns, fitted, is_treated, "no treated patients")
+        refuse_empty_cell(columns, fitted, ~is_treated, "no controls")
+    score = np.full(len(df), np.nan)
+    logit = _fit_logistic(matrix[fitted], names, is_treated[fitted], penalizer)
+    score[table.positions[fitted]] = logit
+    return as_frame(df.assign(propensity_score=score))

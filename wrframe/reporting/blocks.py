@@ -1,0 +1,116 @@
+"""A document as a list of blocks. Every format is a loop over them.
+
+A table holds numbers and how to show them, so that a spreadsheet can store them as numbers.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from wrframe.core.formats import format_interval, format_number, format_pvalue, format_share
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a cell's numbers are shown. Calling a style with the numbers makes the cell."""
+
+    write: Callable[..., str]
+
+    def __call__(self, *values: float) -> Numbers:
+        """Make a cell."""
+        return Numbers(values, self)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A table's cell: one number or several, such as the two limits of an interval."""
+
+    values: tuple[float, ...]
+    style: Style
+
+    def __str__(self) -> str:
+        return self.style.write(*self.values)
+
+
+Cell: TypeAlias = str | Numbers
+
+COUNT = Style("{:,.0f}".format)
+SHARE = Style(format_share)
+COUNT_AND_SHARE = Style(lambda count, share: f"{count:,.0f} ({format_share(share)})")
+ESTIMATE = Style(format_number)
+INTERVAL = Style(format_interval)
+PVALUE = Style(format_pvalue)
+DECIMAL = Style(lambda value: "" if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}")
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table."""
+
+    heading: str
+    cells: Sequence[Cell]
+
+    @classmethod
+    def of(cls, heading: str, style: Style, *values: Iterable[Any]) -> Column:
+        """Make a column in one style, from one series for each of the style's numbers."""
+        return cls(heading, list(map(style, *values)))
+
+    @property
+    def is_words(self) -> bool:
+        """Whether the column holds no numbers, and so is set flush left."""
+        return all(isinstance(cell, str) for cell in self.cells)
+
+
+@dataclass(frozen=True)
+class TableBlock:
+    """A table with its caption, and the notes that go under it."""
+
+    caption: str
+    columns: Sequence[Column]
+    notes: Sequence[str] = ()
+
+    @property
+    def rows(self) -> list[tuple[Cell, ...]]:
+        """The cells, row by row."""
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+
+@dataclass(frozen=True)
+class FigureBlock:
+    """A figure with its caption. `draw` draws it on the Axes that it is given."""
+
+    caption: str
+    draw: Callable[[Axes], object]
+
+
+@dataclass(frozen=True)
+class Bullets:
+    """A list of remarks."""
+
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text to be copied as it is."""
+
+    text: str
+
+
+# Plain text is a paragraph.
+Block: TypeAlias = str | TableBlock | FigureBlock | Bullets | Listing
+
+
+@dataclass(frozen=True)
+class Document:
+    """A title, the blocks that open the document, and the blocks under each heading."""
+
+    title: str
+    opening: Sequence[Block]
+    sections: Mapping[str, Sequence[Block]]

@@ -1,0 +1,1 @@
+"""A frame to one row per patient."""

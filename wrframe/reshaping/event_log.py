@@ -1,0 +1,123 @@
+"""Reshaping an event log: one row for each thing that happened to a patient."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Flags, Floats, Labels, Names
+from wrframe.core.columns import respell_columns
+from wrframe.core.labels import locate
+from wrframe.errors import few, quote, warn
+from wrframe.frame import Frame
+from wrframe.reshaping.patients import PatientRows, event_columns, histories
+
+
+def _latest(rows: PatientRows, time: Floats, among: Flags) -> Floats:
+    """Return each patient's last time among some rows, or -inf."""
+    latest = np.full(rows.count, -np.inf)
+    np.maximum.at(latest, rows.owner[among], time[among])
+    return latest
+
+
+def _follow_up(rows: PatientRows, time: Floats, censoring: Flags, repeating: Flags) -> Floats:
+    censored_at, closed_at = _latest(rows, time, censoring), _latest(rows, time, ~repeating)
+    last = _latest(rows, time, repeating)
+    end = np.where(censored_at >= 0, censored_at, np.where(closed_at >= 0, closed_at, last))
+    rows.table.refuse(
+        time > end[rows.owner],
+        "There is an event after the end of follow-up",
+        "Follow-up ends at the patient's censoring row or, without one, at the last event that "
+        "is not recurrent. Correct the time, or add a censoring row.",
+    )
+    if (unclosed := closed_at < 0).any():
+        warn(
+            f"No row closes the follow-up of {rows.patients.who(unclosed)}. "
+            "It is taken to end at their last event."
+        )
+    return end
+
+
+def from_events(
+    df: pd.DataFrame,
+    *,
+    id: str,
+    time: str,
+    status: str,
+    events: Mapping[str, Labels],
+    censored: Labels,
+    recurrent: Names = (),
+) -> Frame:
+    """Reshape an event log to one row per patient.
+
+    Follow-up ends at a patient's last censoring row or, without one, at the last event that is
+    not recurrent, such as death.
+
+    Parameters
+    ----------
+    df : DataFrame
+    id, time, status : str
+        The columns that hold the patient, the time since entry, and what happened.
+    events : dict
+        Maps each endpoint's name to its status code, or to a list of codes.
+    censored : label or list
+        The status that ends follow-up without an event.
+    recurrent : str or list of str, optional
+        The names in `events` that also get ``<name>_times`` and ``<name>_followup``.
+
+    Returns
+    -------
+    DataFrame
+        ``id``, the columns that are constant within a patient, and ``<name>_time`` and
+        ``<name>_event`` for the first event of each kind.
+
+    Examples
+    --------
+    >>> log = pd.DataFrame({"id": [1, 1, 1, 2], "day": [5, 9, 30, 40], "what": [2, 2, 1, 0]})
+    >>> patients = log.wr.from_events(
+    ...     id="id", time="day", status="what", events={"death": 1, "hosp": 2}, censored=0,
+    ...     recurrent=["hosp"],
+    ... )
+    >>> patients[["id", "death_time", "death_event", "hosp_times", "hosp_followup"]]
+       id  death_time  death_event  hosp_times  hosp_followup
+    0   1        30.0            1  (5.0, 9.0)           30.0
+    1   2        40.0            0          ()           40.0
+    """
+    rows = PatientRows(respell_columns(df, [id, time, status]), id)
+    codes = {
+        arguments.text("Each name in events", name): arguments.listed(code)
+        for name, code in arguments.mapping("events", events).items()
+    }
+    repeats = arguments.listed(recurrent)
+    arguments.known_keys("recurrent, which takes names from events", repeats, codes)
+    event_codes = list(dict.fromkeys(itertools.chain(*codes.values())))
+    known = arguments.distinct("events and censored", event_codes + arguments.listed(censored))
+
+    times, column = rows.table.times(time), rows.table.column(status)
+    rows.table.refuse(np.isnan(times), f"The time {quote(time)} is missing", "Date every row.")
+    place = locate(column, known)[0]
+    rows.table.refuse(
+        place < 0,
+        f"Column {quote(status)} has values that are none of {few(known)}",
+        "Name each code in events or censored.",
+        column,
+    )
+    happened = {name: np.isin(place, [known.index(c) for c in own]) for name, own in codes.items()}
+    censoring = place >= len(event_codes)
+    closing = np.any([censoring, *(happened[n] for n in codes if n not in repeats)], axis=0)
+    end = _follow_up(rows, times, censoring, ~closing)
+
+    outcomes = {}
+    for name, among in happened.items():
+        if not among.any():
+            warn(f"No row has the status {few(codes[name])}, so {quote(name)} has no events.")
+        first = -_latest(rows, -times, among)
+        outcomes.update(event_columns(name, np.minimum(first, end), np.isfinite(first)))
+        if name in repeats:
+            outcomes[f"{name}_times"] = histories(rows.owner[among], times[among], rows.count)
+            outcomes[f"{name}_followup"] = end
+    return rows.assemble(outcomes, used=(time, status))
