@@ -2,10 +2,12 @@
 
 import html
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import wrframe as wr
 
@@ -108,3 +110,24 @@ def html_tables(path):
         ]
         for table in re.findall("(?s)<table>.*?</table>", path.read_text(encoding="utf-8"))
     }
+
+
+def warned(message):
+    return pytest.warns(wr.DataWarning, match=message)
+
+
+def refused(message):
+    return pytest.raises(wr.DataError, match=message)
+
+
+def quiet():
+    return warnings.catch_warnings(action="error", category=wr.DataWarning)
+
+
+def duel(endpoint, **columns):
+    """The result of one treated patient against one control, the same matched and in all pairs."""
+    df = pd.DataFrame({"pair": 1, "trt": [1, 0], **columns})
+    result = df.wr.compare([endpoint], arm="trt", treated=1).result[0]
+    tally = df.wr.all_pairs([endpoint], "trt", treated=1).counts()
+    assert {"win": tally.wins, "loss": tally.losses, "tie": tally.ties}[result] == 1
+    return result

@@ -152,3 +152,18 @@ def test_a_failed_write_leaves_the_old_report(run, plan, monkeypatch):
     assert run("analyze", plan, "--report", "report.html")[0] == 2
     assert Path("report.html").read_text() == "old"
     assert len(list(Path().iterdir())) == 3
+
+
+def test_a_replaced_report_stays_private(run, plan):
+    Path("report.html").touch(0o600)
+    assert run("analyze", plan, "--report", "report.html")[0] == 0
+    assert Path("report.html").stat().st_mode & 0o777 == 0o600
+
+
+def test_running_out_of_memory_is_a_message(run, plan, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("wrframe.cli.analyze_file", exhausted)
+    code, _, err = run("analyze", plan)
+    assert (code, "not enough memory" in err) == (2, True)

@@ -174,6 +174,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (DataError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return _BAD_INPUT
+    except MemoryError:
+        print(
+            "error: There is not enough memory. Keep only the columns that the plan needs, lower "
+            "--jobs, or use a larger machine.",
+            file=sys.stderr,
+        )
+        return _BAD_INPUT
     except KeyboardInterrupt:
         return _INTERRUPTED
     return 0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import inspect
 import itertools
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,27 @@ import numpy as np
 
 _SHOWN = 10
 _LONGEST_QUOTE = 80
+# Two Unicode noncharacters enclose what identifies patients, until a message is made.
+_OPEN, _CLOSE = "\ufdd0", "\ufdd1"
+_CONFIDENTIAL = re.compile(f"{_OPEN}[^{_CLOSE}]*{_CLOSE}")
+
+
+def confidential(text: str) -> str:
+    """Mark the part of a message that identifies patients, which no report may hold."""
+    return f"{_OPEN}{text}{_CLOSE}"
+
+
+class Message(str):
+    """The text of a warning or an error. `shareable` is the same without the patients' ids."""
+
+    shareable: str
+
+    def __new__(cls, marked: str) -> Message:
+        """Take text in which `confidential` has marked the ids."""
+        message = super().__new__(cls, marked.replace(_OPEN, "").replace(_CLOSE, ""))
+        message.shareable = getattr(marked, "shareable", None) or _CONFIDENTIAL.sub("", marked)
+        return message
+
 
 # warnings.catch_warnings is process-wide, so analyses in two threads would mix their warnings.
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -28,6 +50,14 @@ class DataError(ValueError):
     Traceback (most recent call last):
     wrframe.errors.DataError: wins must be a whole number of at least 0, not -1.
     """
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(Message(arg) if isinstance(arg, str) else arg for arg in args))
+
+
+def shareable(message: str | DataError) -> str:
+    """Return a warning's or an error's text without the patients' ids."""
+    return Message(message.args[0] if isinstance(message, DataError) else message).shareable
 
 
 class DataWarning(UserWarning):
@@ -45,18 +75,18 @@ class DataWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise a `DataWarning` that points at the user's own line."""
-    collected = _collected.get()
+    message, collected = Message(message), _collected.get()
     if collected is not None:
         if message not in collected:
             collected.append(message)
         return
-    level, depth, frame = 1, 1, inspect.currentframe()
+    stacklevel, depth, frame = 1, 1, inspect.currentframe()
     while frame is not None:
         depth += 1
         if frame.f_globals.get("__name__", "").startswith("wrframe."):
-            level = depth
+            stacklevel = depth
         frame = frame.f_back
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, DataWarning, stacklevel=stacklevel)
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import SEVEN
+from cases import SEVEN, quiet, refused, warned
 
 import wrframe as wr
+from wrframe.core.columns import Table
+from wrframe.models.risk import risk_data
 
 
 @pytest.fixture
@@ -134,3 +136,53 @@ def test_propensity_refuses_separation_unless_penalised(udca, overlap):
         split.wr.propensity_score("x", "trt", treated=1)
     score = split.wr.propensity_score("x", "trt", treated=1, penalizer=0.1).propensity_score
     assert score.abs().max() < 10
+
+
+SKEWED = pd.DataFrame(
+    {
+        "x": [131.3, 1.4, 3.5, 0.5, 0.2, 2.4, 1.4, 0.3, 0.1, 0.2, 0.2],
+        "d_time": range(1, 12),
+        "d_event": [1] * 7 + [0, 1, 0, 0],
+    }
+)
+
+
+def test_a_skewed_covariate_is_fitted_as_in_r():
+    assert SKEWED.wr.fit_risk_model("x", "d").params_["x"] == pytest.approx(0.769505, abs=1e-6)
+    with refused("no finite fit"):
+        SKEWED.assign(x=-SKEWED.d_time).wr.fit_risk_model("x", "d")
+
+
+@pytest.mark.parametrize("penalizer", [0, 0.1])
+@pytest.mark.parametrize("digits", [1, 9])
+def test_the_small_solver_agrees_with_lifelines(penalizer, digits):
+    trial = wr.simulate_trial(150, seed=digits).round(digits)
+    data = risk_data(Table(trial), ["x1", "x2"], "hospitalisation", penalizer)
+    np.testing.assert_allclose(data.solve(), data.fit().params_, atol=1e-6)
+
+
+def test_lifelines_diagnostics_run_on_the_training_data():
+    from lifelines import CoxPHFitter
+
+    udca = wr.datasets.load_udca()
+    model = udca.wr.fit_risk_model(["bili"], "death")
+    own = udca[["bili", "death_time", "death_event"]]
+    expected = (
+        CoxPHFitter().fit(own, "death_time", "death_event").compute_residuals(own, "martingale")
+    )
+    found = model.compute_residuals(model.training_data_, "martingale")
+    np.testing.assert_allclose(
+        found.martingale.sort_index(), expected.martingale.sort_index(), atol=1e-4
+    )
+    assert model.check_assumptions(model.training_data_, show_plots=False) == []
+
+
+def test_a_code_for_unknown_among_a_few_numbers():
+    udca = wr.datasets.load_udca()
+    grade = (udca.id % 6).astype(str)
+    with refused("'ND' for patient 1 .*missing="):
+        udca.assign(grade=grade.mask(udca.id == 1, "ND")).wr.risk_score("grade", SEVEN)
+    with warned("'other'.*each value is a category"):
+        udca.assign(grade=grade.replace("5", "other")).wr.risk_score("grade", SEVEN)
+    with quiet():
+        udca.assign(grade=grade.replace("5", "5+")).wr.risk_score("grade", SEVEN)

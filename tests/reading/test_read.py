@@ -9,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
+from cases import quiet, warned
 
 import wrframe as wr
 
@@ -295,3 +296,35 @@ def test_stata_floats_keep_their_decimal_value():
 def test_a_file_that_is_not_what_its_name_says(suffix):
     with pytest.raises(wr.DataError, match="Cannot read"):
         read(text(), f"trial.{suffix}")
+
+
+def test_a_column_of_codes_does_not_silently_settle_the_decimal_mark():
+    content = "id;icd;time\n1;428.0;1.452\n2;428.1;800\n"
+    for sep in ";\t":
+        with warned("'1.452' in column 'time'.*decimal=','"):
+            read(content.replace(";", sep))
+    with quiet():
+        found = read(content, decimal=",")
+        read("a\tb\n1.452\t0.5\n2.100\t1\n")
+    assert (list(found.time), list(found.icd)) == ([1452, 800], ["428.0", "428.1"])
+
+
+@pytest.mark.parametrize("title", ["Trial export, final\n", "Trial, A\nExport, final\n\n"])
+def test_a_title_with_a_comma_above_semicolons(title):
+    assert read(f"{title}id;dose\n1;0,5\n2;1,5\n").dose.tolist() == [0.5, 1.5]
+
+
+def test_dates_with_a_zone():
+    found = read(
+        "a,b\n2020-03-01T00:00:00+01:00,2020-03-28T23:00+01:00\n2020-06-01T00:00:00+02:00,2020-03-29T10:00+02:00\n"
+    )
+    assert found.a[1] - found.a[0] == pd.Timedelta(days=92)
+    assert found.b[1] - found.b[0] == pd.Timedelta(hours=10)
+
+
+def test_headers_are_kept_and_found():
+    assert list(read('id,walk 6"\n1,2\n')) == ["id", 'walk 6"']
+    assert read("Patient No,x\n1.1,1\n1.10,2\n", id="patient_no")["Patient No"].tolist() == [
+        "1.1",
+        "1.10",
+    ]

@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
+from cases import quiet, refused, warned
 
 import wrframe as wr
 
@@ -162,13 +164,13 @@ def adtte():
     return pd.DataFrame({"USUBJID": ["01", "01", "02", "02"], "TRTP": list("AABB"), **columns})
 
 
-def test_adtte_with_adsl_loses_no_subject(adtte):
+def test_adtte_with_adsl_names_the_subjects_that_it_leaves_out(adtte):
     adsl = pd.DataFrame({"USUBJID": ["03", "02", "01"], "AGE": [50, 60, 70], "TRTP": list("ABA")})
     with pytest.warns(wr.DataWarning, match=r"no row for 1 subject \('03'\)"):
         found = wr.from_adtte(adtte, adsl).set_index("id")
-    assert found.AGE.to_dict() == {"01": 70, "02": 60, "03": 50}
-    assert list(found.TRTP) == list("ABA")
-    np.testing.assert_array_equal(found[["OS_event", "PFS_event"]], [[1, 1], [0, 0], [np.nan] * 2])
+    assert found.AGE.to_dict() == {"01": 70, "02": 60}
+    assert list(found.TRTP) == list("AB")
+    np.testing.assert_array_equal(found[["OS_event", "PFS_event"]], [[1, 1], [0, 0]])
 
 
 def test_bad_adtte(adtte):
@@ -176,3 +178,63 @@ def test_bad_adtte(adtte):
         wr.from_adtte(pd.concat([adtte, adtte.tail(1)]))
     with pytest.raises(wr.DataError, match="pandas.read_sas"):
         wr.from_adtte(adtte.assign(CNSR=adtte.CNSR + 5.4e-79))
+
+
+def death_times(entry, death):
+    df = pd.DataFrame({"id": [1, 2], "entry": entry, "last": "2021-01-01", "death": death})
+    return df.wr.from_dates(
+        id="id", start="entry", end="last", events={"d": "death"}
+    ).d_time.tolist()
+
+
+def test_times_of_day_count_only_where_both_dates_have_them():
+    assert (
+        death_times(
+            ["2020-01-01 08:00", "2020-01-01 08:20"], ["2020-01-01 18:00", "2020-01-01 18:20"]
+        )
+        == [10 / 24] * 2
+    )
+    entries = ["2020-01-01 09:30", "2020-01-01 15:00"]
+    assert death_times(entries, "2020-01-01") == [0, 0]
+    assert death_times(entries, "2020-01-11") == [10, 10]
+    assert death_times("2020-01-01", ["2020-01-11 01:00", "2020-01-11 23:00"]) == [10, 10]
+
+
+def test_what_cannot_be_so_in_an_event_log():
+    log = pd.DataFrame({"who": 7, "t": [5, 5, 9], "code": [2, 2, 0]})
+    with warned(r"repeated exactly for 1 patient \(7\)"):
+        assert from_events(log).hosp_times[0] == (5, 5)
+    with warned(r"'hosp' has an event after 'death' for 1 patient \(7\)"):
+        from_events(log.assign(t=[3, 5, 9], code=[1, 2, 0]))
+    with refused("'unit' gives one endpoint several units"):
+        from_events(log.assign(t=[3, 5, 9], unit=["days", "months", "days"]))
+
+
+def test_units_in_adtte(adtte):
+    with refused("'AVALU' gives one endpoint several units"):
+        wr.from_adtte(adtte.assign(AVALU=["MONTHS", "DAYS", "DAYS", "DAYS"]))
+    with warned("different units"):
+        wr.from_adtte(adtte.assign(AVALU=["MONTHS", "DAYS"] * 2))
+    with quiet():
+        wr.from_adtte(adtte.assign(AVALU=["DAY", "days"] * 2))
+
+
+def test_an_empty_flag_is_not_filled_from_another_row(adtte):
+    with warned("left out: 'ANL01FL'"):
+        assert "ANL01FL" not in wr.from_adtte(adtte.assign(ANL01FL=["Y", None, "Y", "Y"]))
+
+
+def test_subjects_whom_adsl_lacks_stay_out(adtte):
+    with warned(r"ADSL has no row for 1 subject \('02'\)"):
+        assert wr.from_adtte(adtte, pd.DataFrame({"USUBJID": [1]})).id.tolist() == ["01"]
+
+
+def test_dictionary_typed_columns(adtte):
+    kind = pd.ArrowDtype(pa.dictionary(pa.int32(), pa.string()))
+    coded = adtte.astype(dict.fromkeys(["USUBJID", "PARAMCD", "TRTP"], kind))
+    found = wr.from_adtte(coded, coded[["USUBJID", "TRTP"]].iloc[[2, 0]])
+    assert (list(found.id), list(found.TRTP), list(found.OS_time)) == (
+        ["01", "02"],
+        ["A", "B"],
+        [9, 7],
+    )

@@ -26,7 +26,7 @@ from wrframe.errors import DataError
 from wrframe.inference.counts import SUMMARY_METHODS
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
-from wrframe.inference.ustatistics import WEIGHTS
+from wrframe.inference.ustatistics import ALL_PAIRS_TESTS, WEIGHTS
 from wrframe.reading.encoding import as_utf8
 
 _MOST_PLAN_BYTES = 1024**2
@@ -117,7 +117,7 @@ class Plan:
         arguments.choice("weights", self.weights, WEIGHTS)
         arguments.limit("max_pairs", self.max_pairs)
         arguments.choice("method", self.method, SUMMARY_METHODS)
-        arguments.choice("test", self.test, TESTS)
+        arguments.choice("test", self.test, [*TESTS, *ALL_PAIRS_TESTS])
         arguments.fraction("confidence_level", self.confidence_level)
         arguments.flag("randomized", self.randomized)
         for name in ("permutations", "pairings", "seed"):

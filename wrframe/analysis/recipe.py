@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from wrframe.analysis.plan import Plan
@@ -9,6 +10,10 @@ from wrframe.analysis.schema.data import DataSettings
 from wrframe.analysis.schema.matching import MatchingSettings
 from wrframe.core import arguments
 from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.time_to_event import TimeToEvent
+from wrframe.errors import DataError
+from wrframe.inference.significance import DEFAULT_TEST, TESTS
+from wrframe.inference.ustatistics import ALL_PAIRS_TESTS
 
 
 class Recipe:
@@ -19,6 +24,29 @@ class Recipe:
         self.endpoints = [item for item in plan.endpoints if isinstance(item, Endpoint)]
         self.data = DataSettings.check(plan.data)
         self.matching = None if plan.matching is None else MatchingSettings(**plan.matching)
+        # The plan's test is for the analysis that has it, and the other keeps its default.
+        self.matched_test = plan.test if plan.test in TESTS else DEFAULT_TEST
+        self.all_pairs_test = plan.test if plan.test in ALL_PAIRS_TESTS else ALL_PAIRS_TESTS[0]
+        self._move_event_code_to_reshaper()
+
+    def _move_event_code_to_reshaper(self) -> None:
+        """Let the endpoints' `event_code` reach a reshaper that leaves only 0 and 1 behind."""
+        coded = [
+            e for e in self.endpoints if isinstance(e, TimeToEvent) and e.event_code is not None
+        ]
+        if not coded or "event_code" not in self.data.layout.keywords:
+            return
+        if len({endpoint.event_code for endpoint in coded}) > 1:
+            raise DataError(
+                "In this layout all endpoints share one event_code. Give it under [data]."
+            )
+        self.data.keys.setdefault("event_code", coded[0].event_code)
+        self.endpoints = [replace(e, event_code=None) if e in coded else e for e in self.endpoints]
+
+    @property
+    def has_pairs(self) -> bool:
+        """Whether the plan matches, or names a column of pairs."""
+        return self.matching is not None or self.plan.pair is not None
 
     @property
     def raw_id(self) -> str:

@@ -133,7 +133,7 @@ class Analysis(Printable):
         >>> bool(spread.win_ratio.max() > 1.3 * spread.win_ratio.min())
         True
         """
-        return self._run.rematching.sensitivity(self.plan.test, n, seed, n_jobs)
+        return self._run.rematching.sensitivity(self._run.recipe.matched_test, n, seed, n_jobs)
 
     def rerandomization_test(
         self,

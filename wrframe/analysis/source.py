@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from wrframe.analysis.recipe import Recipe
-from wrframe.core.columns import Table, respell_columns
+from wrframe.core.columns import Table
+from wrframe.core.headers import respell_columns
 from wrframe.errors import DataError
 from wrframe.reading.read import read
 from wrframe.reshaping.patients import PatientRows

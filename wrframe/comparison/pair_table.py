@@ -10,7 +10,7 @@ from wrframe.core import arguments
 from wrframe.core.arrays import Ints, Names
 from wrframe.core.columns import Table
 from wrframe.core.labels import factorize, locate
-from wrframe.errors import DataError, few, quote
+from wrframe.errors import DataError, confidential, few, quote, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.inference.breakdown import breakdown_table
 from wrframe.inference.counts import Counts
@@ -25,6 +25,8 @@ def _read(pairs: pd.DataFrame) -> tuple[Table, Ints]:
         raise DataError(
             "This is not a pair table: it has no column 'result'. Call compare first, or all_pairs."
         )
+    if "pair" in pairs.index.names and "pair" not in pairs.columns:
+        pairs = pairs.reset_index("pair")
     table = Table(pairs, "pair" if "pair" in pairs.columns else None, noun="pair")
     if not len(table):
         raise DataError("There are no pairs: the pair table is empty.")
@@ -37,9 +39,17 @@ def _read(pairs: pd.DataFrame) -> tuple[Table, Ints]:
 def _count(table: Table, result: Ints) -> Counts:
     if "pair" in table and not (ids := table.column("pair")).is_unique:
         raise DataError(
-            f"Pair id {few(ids[ids.duplicated()].unique())} is used twice, and would be counted "
-            "twice. Drop the repeated rows or, after concat, give each pair its own id."
+            f"Pair id{confidential(' ' + few(ids[ids.duplicated()].unique()))} is used twice, and "
+            f"would be counted twice. Drop the repeated rows or, after concat, give each pair its "
+            f"own id."
         )
+    if "pair" not in table and "treated_id" in table and "control_id" in table:
+        members = pd.concat([table.column("treated_id"), table.column("control_id")], axis=1)
+        if (repeated := members.duplicated().to_numpy()).any():
+            warn(
+                f"The same two patients stand in more than one row, and count again in "
+                f"{table.who(repeated)}. Drop the repeated rows, unless they are other pairs."
+            )
     return Counts(*np.bincount(result, minlength=len(RESULTS)).tolist())
 
 

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wrframe.errors import DataError, few, quote, suggest
 
@@ -122,4 +123,12 @@ def distinct(name: str, value: Any) -> list[Any]:
     for position, item in enumerate(values):
         if item in values[:position]:
             raise DataError(f"{name} lists {quote(item)} twice. List it once.")
+    return values
+
+
+def labels(name: str, value: Any) -> list[Any]:
+    """Return one label or several as a list that is not empty."""
+    values = distinct(name, value)
+    if not values or not all(pd.api.types.is_scalar(item) and not pd.isna(item) for item in values):
+        raise DataError(f"{name} must be a label or a list of labels, not {quote(value)}.")
     return values

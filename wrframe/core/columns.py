@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import copy
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,16 +14,22 @@ from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Ints, Labels
 from wrframe.core.labels import (
     factorize,
-    label_key,
     locate,
     merge_spellings,
     number_or_text,
     sorted_labels,
+    value_key,
+    warn_of_twin_ids,
 )
-from wrframe.errors import DataError, few, join_few, plural, quote, suggest, warn
+from wrframe.errors import DataError, confidential, few, join_few, plural, quote, suggest, warn
 
 _LARGEST = 1e100  # squares and their sums must stay finite
 _STRAY_SHARE = 0.03
+IF_NA_IS_A_LABEL = (
+    "If NA or the like is a real label, list the true missing codes with missing= when reading "
+    "(in a plan, missing = [] under [data])."
+)
+DECLARE_MISSING = "list its code with missing= when reading (in a plan, under [data])"
 _EVENT_CODES = {0: 0.0, 1: 1.0, "n": 0.0, "y": 1.0, "f": 0.0, "t": 1.0}
 
 
@@ -79,6 +84,13 @@ class Table:
         view._rows = self.positions[rows]
         return view
 
+    @property
+    def whole(self) -> Table:
+        """The view of all the frame's rows."""
+        view = copy.copy(self)
+        view._rows = None
+        return view
+
     def column(self, name: str) -> pd.Series[Any]:
         """Return one column as it is."""
         if not isinstance(name, str | int):
@@ -88,6 +100,12 @@ class Table:
         column = self._df[name]
         if column.ndim != 1:
             raise DataError(f"Several columns are called {quote(name)}. Rename or drop the others.")
+        if str(column.dtype).startswith(
+            "dictionary<"
+        ):  # Arrow's categorical, which pandas half knows
+            import pyarrow as pa
+
+            column = pd.Series(pa.array(column).to_pandas().array, column.index, name=name)
         return column if self._rows is None else column.iloc[self._rows]
 
     def _own_ids(self) -> pd.Series[Any] | None:
@@ -113,17 +131,20 @@ class Table:
         self.refuse(ids.isna().to_numpy(), "The patient id is missing", "Give every row an id.")
         if not ids.is_unique:
             raise DataError(
-                f"Column {quote(ids.name)} has duplicate ids: "
-                f"{few(ids[ids.duplicated()].unique())}. Each patient needs exactly one row: "
-                "remove the repeats, or reshape with from_long or from_events."
+                f"Column {quote(ids.name)} has duplicate ids"
+                f"{confidential(': ' + few(ids[ids.duplicated()].unique()))}. Each patient needs "
+                "exactly one row: remove the repeats, or reshape with from_long or from_events (in "
+                "a plan, set layout under [data])."
             )
+        warn_of_twin_ids(ids.name, ids)
         return ids
 
     def who(self, mask: Flags) -> str:
         """Count and name the patients in `mask`."""
         ids = self._own_ids()
         named = (pd.Series(self.positions) if ids is None else ids)[mask].drop_duplicates()
-        return f"{plural(len(named), self._noun)} ({join_few(map(quote, named), len(named))})"
+        shown = confidential(f" ({join_few(map(quote, named), len(named))})")
+        return plural(len(named), self._noun) + shown
 
     def refuse(
         self, mask: Flags, fault: str, remedy: str, values: pd.Series[Any] | None = None
@@ -139,7 +160,8 @@ class Table:
                 place = f"{self._noun} {quote(ids.iloc[row])} ({place})"
             return place if values is None else f"{quote(values.iloc[row])} for {place}"
 
-        raise DataError(f"{fault}: {join_few(map(describe, rows), len(rows))}. {remedy}")
+        cases = confidential(f": {join_few(map(describe, rows), len(rows))}")
+        raise DataError(f"{fault}{cases}. {remedy}")
 
     def numbers(self, name: str) -> Floats:
         """Return finite numbers, with NaN where missing."""
@@ -147,7 +169,8 @@ class Table:
         if column.dtype.kind in "mM":
             raise DataError(
                 f"Column {quote(name)} holds dates or durations, where numbers are needed. "
-                "Use from_dates, or divide a duration by pd.Timedelta(days=1)."
+                'For dates, use from_dates (in a plan, layout = "dates" under [data]). Store a '
+                "duration as a number, such as of days."
             )
         if column.dtype.kind in "biuf":
             values = column.to_numpy(dtype=float, na_value=np.nan)
@@ -159,7 +182,7 @@ class Table:
             self.refuse(
                 np.array([*(value is None for value in parsed), False])[codes],
                 f"Column {quote(name)} holds text where numbers are needed",
-                "Correct each value, or leave it empty if it is unknown.",
+                f"Correct each value. If it is unknown, leave it empty or {DECLARE_MISSING}.",
                 column,
             )
             values = np.array([*parsed, np.nan], dtype=float)[codes]
@@ -182,7 +205,7 @@ class Table:
         self.refuse(
             values < 0,
             f"Column {quote(name)} has negative times",
-            "Times count from the patient's entry. Leave an unknown time empty.",
+            f"Times count from entry. If one is unknown, leave it empty or {DECLARE_MISSING}.",
             column,
         )
         return values
@@ -190,21 +213,48 @@ class Table:
     def indicator(self, name: str, remedy: str) -> Floats:
         """Return 0 or 1, with NaN where missing."""
         column = self.column(name)
-        codes, labels = factorize(column)
-        meanings = [_EVENT_CODES.get(label_key(label), -1.0) for label in labels]
-        values: Floats = np.array([*meanings, np.nan])[codes]
+        if column.dtype.kind in "biuf":
+            values: Floats = column.to_numpy(dtype=float, na_value=np.nan)
+            values = np.where((values == 0) | (values == 1) | np.isnan(values), values, -1)
+        else:
+            codes, labels = factorize(column)
+            meanings = [_EVENT_CODES.get(value_key(label), -1.0) for label in labels]
+            values = np.array([*meanings, np.nan])[codes]
         self.refuse(
             values < 0, f"Column {quote(name)} must hold 0/1, true/false or yes/no", remedy, column
         )
         return values
 
-    def events(self, name: str) -> Floats:
+    def events(
+        self, name: str, event_code: Labels = None, plan_table: str = "[[endpoints]]"
+    ) -> Floats:
         """Return 1 for an event and 0 for a censoring, with NaN where missing."""
-        return self.indicator(
-            name,
-            "Recode it so that 1 is an event and 0 a censoring. If it is coded 1/2 with 2 for "
-            f"the event, use df[{quote(name)}] == 2.",
+        if event_code is None:
+            return self.indicator(
+                name,
+                "Name the value that means an event with event_code: if it is coded 1/2, "
+                "event_code=2; or "
+                f'event_code="Dead" (in a plan, under {plan_table}).',
+            )
+        wanted = arguments.listed(event_code)
+        place, codes, labels = locate(self.whole.column(name), wanted)
+        others = sorted(
+            (labels[code] for code in np.unique(codes[(place < 0) & (codes >= 0)])), key=str
         )
+        if (place < 0).all() and others:
+            absent = (
+                f"event_code {few(wanted)} never occurs in column {quote(name)}, which holds "
+                f"{few(others)}."
+            )
+            if len(others) > 1:
+                raise DataError(f"{absent} Name the value that means an event.")
+            warn(f"{absent} So there are no events.")
+        elif len(others) > 1:
+            warn(
+                f"In column {quote(name)}, {few(others)} all count as censorings. Add to "
+                "event_code any that is an event."
+            )
+        return np.where(codes < 0, np.nan, place >= 0)[self.positions]
 
     def categories(self, name: str) -> tuple[Ints, list[Any]]:
         """Return a code per row (-1 where missing), and the sorted labels."""
@@ -223,7 +273,8 @@ class Table:
                 self.refuse(
                     codes < 0,
                     f"The {role} {quote(name)} is missing",
-                    "Fill it in, give these rows a label of their own, or remove them.",
+                    f"Fill it in, give these rows a label of their own, or remove them. "
+                    f"{IF_NA_IS_A_LABEL}",
                 )
             combined = group * (len(labels) + 1) + codes % (len(labels) + 1)
             group = pd.factorize(combined, sort=True)[0].astype(np.int64, copy=False)
@@ -241,7 +292,9 @@ class Table:
             raise DataError(f"{few(shared)} cannot be both treated and control.")
         place, codes, labels = locate(self.column(name), ours + theirs)
         self.refuse(
-            codes < 0, f"The arm {quote(name)} is missing", "Fill it in, or remove these rows."
+            codes < 0,
+            f"The arm {quote(name)} is missing",
+            f"Fill it in, or remove these rows. {IF_NA_IS_A_LABEL}",
         )
         for position, label in enumerate(ours + theirs):
             if not (place == position).any():
@@ -298,19 +351,3 @@ def as_number(value: object) -> float | None:
         return None if isinstance(value, str) else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return None
-
-
-def _header_key(header: object) -> str:
-    return re.sub(r"[\s_.-]+", "_", str(header).strip()).casefold()
-
-
-def respell_columns(df: pd.DataFrame, wanted: Iterable[str]) -> pd.DataFrame:
-    """Rename headers that differ from a `wanted` name only in letter case or word separators."""
-    Table(df)
-    names = [name for name in wanted if isinstance(name, str)]
-    renamed = {}
-    for name in names:
-        alike = [h for h in df.columns if h not in names and _header_key(h) == _header_key(name)]
-        if name not in df.columns and len(alike) == 1:
-            renamed[alike[0]] = name
-    return df.rename(columns=renamed) if renamed else df

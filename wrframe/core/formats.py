@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 
 
@@ -49,3 +50,12 @@ def format_share(share: float) -> str:
     """Write a share as a percentage, with no false zero."""
     text = f"{share:.1%}"
     return "<0.1%" if share and text == "0.0%" else text
+
+
+# What XML cannot hold, and what a terminal would obey.
+_UNPRINTABLE = re.compile("[\\x00-\\x08\\x0b-\\x1f\\x7f-\\x9f\\ud800-\\udfff\\ufffe\\uffff]")
+
+
+def printable(text: object) -> str:
+    """Return users' text with a replacement mark for each control character."""
+    return _UNPRINTABLE.sub("\ufffd", str(text).replace("\r\n", "\n").replace("\t", " "))

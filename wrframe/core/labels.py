@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from wrframe.core.arrays import Ints
-from wrframe.errors import DataError, few, quote, warn
+from wrframe.errors import DataError, confidential, few, quote, warn
 
 _TRUTH = {"yes": 1, "true": 1, "no": 0, "false": 0}
 _WHOLE = re.compile(r"[+-]?[0-9]{1,100}")
+_ZERO_FRACTION = re.compile(r"[+-]?[0-9]{1,15}\.0*")
 _DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
 
 
@@ -32,11 +33,47 @@ def _fold(text: str) -> str:
 
 
 def label_key(label: Any) -> Any:
-    """Return a form in which the spellings of one label are equal."""
+    """Return a form in which the spellings of one label are equal.
+
+    Whole numbers agree however they are written. Other decimals do not, since 1.1 and 1.10 can be
+    two codes.
+    """
     if not isinstance(label, str):
         return label
     folded = _fold(label)
-    return _TRUTH.get(folded, number_or_text(folded))
+    value = number_or_text(folded)
+    if isinstance(value, float) and str(value) != folded and not _ZERO_FRACTION.fullmatch(folded):
+        return folded
+    return _TRUTH.get(folded, value)
+
+
+def value_key(label: Any) -> Any:
+    """Return a form in which labels of equal value agree too, as "0.50" and 0.5 do."""
+    key = label_key(label)
+    return number_or_text(key) if isinstance(key, str) else key
+
+
+def alike(labels: Sequence[Any]) -> list[list[int]]:
+    """Group the positions of labels that are spellings of one label."""
+    spellings: dict[Any, list[int]] = {}
+    for position, label in enumerate(labels):
+        spellings.setdefault(label_key(label), []).append(position)
+    return list(spellings.values())
+
+
+def warn_of_twin_ids(name: object, ids: pd.Series[Any]) -> None:
+    """Warn of ids that are spellings of one label. They may be two patients, and stay so."""
+    if ids.dtype.kind in "biuf":
+        return
+    # A quick, coarse look first, since the rule itself goes id by id.
+    rough = ids.astype("string[pyarrow]").str.lower().str.replace(r"\s+|\.0*$", "", regex=True)
+    suspects = ids[rough.str.lstrip("0+").duplicated(keep=False).to_numpy()].tolist()
+    if twins := [suspects[n] for group in alike(suspects) if len(group) > 1 for n in group]:
+        warn(
+            f"Column {quote(name)} has ids that differ only in leading zeros, letter case or "
+            f"spaces{confidential(f': {few(twins)}')}. They are taken as different patients. If "
+            "they are one, spell the id one way."
+        )
 
 
 def factorize(column: pd.Series[Any]) -> tuple[Ints, list[Any]]:
@@ -59,27 +96,25 @@ def factorize(column: pd.Series[Any]) -> tuple[Ints, list[Any]]:
 
 
 def merge_spellings(column: pd.Series[Any], *, quiet: bool = False) -> tuple[Ints, list[Any]]:
-    """Factorize, taking text that differs only in letter case or spaces as one label."""
+    """Factorize, taking the spellings of one label as one."""
     codes, values = factorize(column)
     if pd.api.types.is_numeric_dtype(column.dtype):
         return codes, values
-    spellings: dict[Any, list[int]] = {}
-    for code, value in enumerate(values):
-        key = _fold(value) if isinstance(value, str) else value
-        spellings.setdefault(key, []).append(code)
+    spellings = alike(values)
     if len(spellings) == len(values):
         return codes, values
     recoded = np.full(len(values) + 1, -1)
     labels: list[Any] = []
     frequency = np.bincount(codes[codes >= 0])
-    for group in spellings.values():
+    for group in spellings:
         recoded[group] = len(labels)
-        group.sort(key=lambda code: (-frequency[code], values[code]))
+        group.sort(key=lambda code: (-frequency[code], str(values[code])))
         labels.append(values[group[0]])
         if len(group) > 1 and not quiet:
             warn(
                 f"Column {quote(column.name)}: {few(values[code] for code in group)} differ only "
-                "in letter case or spaces, and are taken as one label."
+                "in letter case or spaces, or in how a value is written, and are taken as one "
+                "label."
             )
     return recoded[codes], labels
 
@@ -92,7 +127,7 @@ def locate(column: pd.Series[Any], wanted: Sequence[Any]) -> tuple[Ints, Ints, l
     """
     if not all(isinstance(label, Hashable) for label in wanted):
         raise DataError(f"Labels for {quote(column.name)} must be plain values, not {wanted}.")
-    places = {label_key(label): place for place, label in enumerate(wanted)}
+    places = {value_key(label): place for place, label in enumerate(wanted)}
     if len(places) < len(wanted):
         # The user tells "a" from "A", so the spelling matters.
         codes, values = factorize(column)
@@ -100,7 +135,9 @@ def locate(column: pd.Series[Any], wanted: Sequence[Any]) -> tuple[Ints, Ints, l
         found = [places.get(value, -1) for value in values]
     else:
         codes, values = merge_spellings(column)
-        found = [places.get(label_key(value), -1) for value in values]
+        key = value_key if len(set(map(value_key, values))) == len(values) else label_key
+        places = {key(label): place for place, label in enumerate(wanted)}
+        found = [places.get(key(value), -1) for value in values]
     return np.array([*found, -1])[codes], codes, values
 
 

@@ -12,7 +12,7 @@ from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.core.labels import locate
 from wrframe.endpoints.one_column import OneColumn
-from wrframe.errors import DataError, few, quote
+from wrframe.errors import DataError, few, quote, warn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +55,14 @@ class Binary(OneColumn):
             raise DataError(
                 f"better={quote(self.better)} is not a value of column {quote(name)}, which "
                 f"holds {few(labels)}. Name the favourable one."
+            )
+        if len(labels) == 1 and (codes < 0).any():
+            never = "No other value" if (place == 0).any() else quote(self.better)
+            ever = "occurs" if (place == 0).any() else "never occurs"
+            warn(
+                f"{never} {ever} in column {quote(name)}, which holds only {few(labels)} and empty "
+                "cells, so it decides no pair. If it is a flag that is left empty for no, fill the "
+                "empty cells with its other value, such as 'N' (in the file, or with fillna)."
             )
         return np.where(codes < 0, np.nan, place == 0)
 

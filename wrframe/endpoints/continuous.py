@@ -8,6 +8,7 @@ from typing import ClassVar
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
+from wrframe.core.roundoff import without_roundoff
 from wrframe.endpoints.base import margin_in_words
 from wrframe.endpoints.one_column import OneColumn
 from wrframe.endpoints.rule import Outcome, ranked
@@ -46,7 +47,7 @@ class Continuous(OneColumn):
         arguments.choice("better", self.better, ("higher", "lower"))
 
     def _values(self, table: Table) -> Floats:
-        return table.numbers(self.columns[0])
+        return without_roundoff(table.numbers(self.columns[0]))
 
     def _compare(self, values: Floats) -> Outcome:
         return ranked(values, self.threshold, reverse=self.better == "lower")

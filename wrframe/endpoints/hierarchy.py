@@ -10,6 +10,7 @@ import numpy as np
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats
 from wrframe.core.columns import Table
+from wrframe.core.deaths import warn_of_events_after_death
 from wrframe.core.formats import listing
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.binary import Binary
@@ -45,7 +46,14 @@ def hierarchy(endpoints: Endpoints) -> tuple[Endpoint, ...]:
 
 def read_outcomes(endpoints: Sequence[Endpoint], table: Table) -> list[Outcome]:
     """Check every endpoint's columns."""
-    return [endpoint._outcome(table) for endpoint in endpoints]
+    outcomes = [endpoint._outcome(table) for endpoint in endpoints]
+    last_events = zip(
+        (endpoint.name for endpoint in endpoints), (o.last_event for o in outcomes), strict=True
+    )
+    warn_of_events_after_death(
+        table, {name: times for name, times in last_events if times is not None}
+    )
+    return outcomes
 
 
 def first_event(endpoints: Endpoints, table: Table) -> tuple[Floats, Flags]:

@@ -14,9 +14,10 @@ import pandas as pd
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats, Ints
 from wrframe.core.columns import Table, as_number
+from wrframe.core.roundoff import without_roundoff
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.rule import Ask, Mask, Outcome, just_above
-from wrframe.errors import quote
+from wrframe.errors import quote, warn
 
 _NUMPY_WRAPPER = re.compile(r"np\.(?:float|int)\d+")
 _BRACKETS = str.maketrans("()[]", "    ")
@@ -37,6 +38,12 @@ class _EventHistory:
     follow_up: Floats
     tiebreak: str | None
     n_questions: int
+
+    @property
+    def last_event(self) -> Floats:
+        return np.where(
+            self.counts > 0, np.append(self.times, np.nan)[self.starts + self.counts - 1], np.nan
+        )
 
     def question(self, number: int, rows: Ints) -> tuple[Floats, Floats]:
         nth, about_order = divmod(number, 2)
@@ -72,6 +79,24 @@ def _event_times(cell: Any) -> Iterable[Any] | None:
     if not cell.lstrip().startswith(("(", "[")):
         return (cell,)  # without brackets, "1,5" could be one time or two
     return _NUMPY_WRAPPER.sub("", cell).translate(_BRACKETS).replace(",", " ").split()
+
+
+def _check_not_counts(table: Table, column: pd.Series[Any]) -> None:
+    """Name a column of bare numbers: it cannot say "no events", and is likely to hold counts."""
+    numbers = []
+    for cell in column.dropna():
+        numbers.append(as_number(cell) if pd.api.types.is_scalar(cell) else None)
+        if numbers[-1] is None or numbers[-1] % 1:
+            return
+    fault = f"Column {quote(column.name)} holds one whole number a patient, like counts of events"
+    remedy = (
+        "Recurrent needs their times, written as (30, 200), or () for none. Compare counts with "
+        'Continuous(..., better="lower") (in a plan, type = "continuous").'
+    )
+    if 0 in numbers:
+        table.refuse(column.notna().to_numpy(), fault, remedy, column)
+    if numbers:
+        warn(f"{fault}. Each is read as the time of one event. {remedy}")
 
 
 @dataclass(frozen=True)
@@ -113,13 +138,19 @@ class Recurrent(Endpoint):
     def _history(self, table: Table) -> _EventHistory:
         column, follow_up = table.column(self.columns[0]), table.times(self.columns[1])
         cells = [_event_times(cell) for cell in column.tolist()]
+        _check_not_counts(table, column)
         missing = np.array([cell is None for cell in cells], dtype=bool) | np.isnan(follow_up)
         lists = [[] if gone else list(cell) for cell, gone in zip(cells, missing, strict=True)]  # type: ignore[arg-type]
         counts = np.array([len(times) for times in lists], dtype=np.int64)
         owner = np.repeat(np.arange(len(table)), counts)
         times = np.array([as_number(t) for t in itertools.chain(*lists)], dtype=float)
+        times, follow_up = np.split(without_roundoff(np.append(times, follow_up)), [len(times)])
         for bad, fault, remedy in (
-            (~(times >= 0), "needs times of at least 0", "Write them as (30, 200), or ()."),
+            (
+                ~((times >= 0) & (times < np.inf)),
+                "needs times of at least 0",
+                "Write them as (30, 200), or ().",
+            ),
             (
                 times > follow_up[owner],
                 f"has an event after the end of follow-up ({quote(self.columns[1])})",

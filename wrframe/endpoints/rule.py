@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wrframe.core.arrays import Flags, Floats, Ints
+from wrframe.core.roundoff import tolerance
 
 Mask: TypeAlias = NDArray[Any]
 Ask: TypeAlias = Callable[[int], tuple[Mask, Mask]]
@@ -28,6 +29,10 @@ class Outcome(Protocol):
     @property
     def n_questions(self) -> int:
         """How many questions `decide` may ask."""
+
+    @property
+    def last_event(self) -> Floats | None:
+        """The time of each patient's last event, or NaN; None if the endpoint has no events."""
 
     def question(self, number: int, rows: Ints) -> tuple[Floats, Floats]:
         """Return two numbers per patient. For a about b, answer ``achieved[a] >= to_beat[b]``."""
@@ -43,6 +48,7 @@ class Ranked:
     achieved: Floats
     to_beat: Floats
     reversed: bool
+    last_event: Floats | None = None
     n_questions: int = 1
 
     def question(self, number: int, rows: Ints) -> tuple[Floats, Floats]:
@@ -65,7 +71,10 @@ def ranked(
 ) -> Ranked:
     """State the rule that the higher value wins, by at least `threshold`."""
     above = just_above(values)
-    to_beat = np.maximum(values + threshold * _THRESHOLD_SLACK, above)
+    margin = (
+        np.minimum(threshold * _THRESHOLD_SLACK, threshold - tolerance(values)) if threshold else 0
+    )
+    to_beat = np.maximum(values + margin, above) if threshold > 0 else above
     # Being event-free at a time beats an event at that same time.
     achieved = values if threshold > 0 else np.where(censored, above, values)
     missing = np.isnan(values)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from wrframe.core import arguments
-from wrframe.core.arrays import Flags, Floats
+from wrframe.core.arrays import Flags, Floats, Labels
 from wrframe.core.columns import Table
+from wrframe.core.roundoff import without_roundoff
 from wrframe.endpoints.base import Endpoint, margin_in_words
 from wrframe.endpoints.rule import Outcome, ranked
 
@@ -33,6 +35,9 @@ class TimeToEvent(Endpoint):
     better : {"later", "earlier"}, default "later"
         ``"earlier"`` suits recovery or discharge. A patient who dies is censored for those, so
         death must rank above them.
+    event_code : label or list of labels, optional
+        The value that means an event, such as 2 or ``"Dead"``. The column's other values are then
+        censorings. Not needed for 0/1, true/false or yes/no.
 
     Examples
     --------
@@ -48,6 +53,7 @@ class TimeToEvent(Endpoint):
     threshold: float = 0
     horizon: float | None = None
     better: str = "later"
+    event_code: Labels = None
     kind: ClassVar[str] = "time_to_event"
 
     def __post_init__(self) -> None:
@@ -56,6 +62,10 @@ class TimeToEvent(Endpoint):
         arguments.choice("better", self.better, ("later", "earlier"))
         if self.horizon is not None:
             arguments.positive("horizon", self.horizon)
+        if self.event_code is not None:
+            codes = arguments.labels("event_code", self.event_code)
+            if not pd.api.types.is_scalar(self.event_code):
+                object.__setattr__(self, "event_code", tuple(codes))
 
     @property
     def columns(self) -> tuple[str, str]:
@@ -63,7 +73,8 @@ class TimeToEvent(Endpoint):
         return self.time or f"{self.name}_time", self.event or f"{self.name}_event"
 
     def _follow_up(self, table: Table) -> tuple[Floats, Flags]:
-        time, event = table.times(self.columns[0]), table.events(self.columns[1])
+        time = without_roundoff(table.times(self.columns[0]), self.horizon)
+        event = table.events(self.columns[1], self.event_code)
         time = np.where(np.isnan(event), np.nan, time)
         horizon = np.inf if self.horizon is None else self.horizon
         return np.minimum(time, horizon), (event == 1) & (time <= horizon)
@@ -71,7 +82,8 @@ class TimeToEvent(Endpoint):
     def _outcome(self, table: Table) -> Outcome:
         time, event = self._follow_up(table)
         self._warn_missing(table, np.isnan(time))
-        return ranked(time, self.threshold, censored=~event, reverse=self.better == "earlier")
+        rule = ranked(time, self.threshold, censored=~event, reverse=self.better == "earlier")
+        return replace(rule, last_event=np.where(event, time, np.nan))
 
     def _rule(self) -> str:
         horizon = "" if self.horizon is None else f", censored at {self.horizon:g}"

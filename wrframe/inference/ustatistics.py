@@ -17,6 +17,7 @@ from wrframe.inference.significance import normal_pvalue
 
 METHOD = "u-statistic"
 PERMUTATION_TEST = "finkelstein-schoenfeld"
+ALL_PAIRS_TESTS = (METHOD, PERMUTATION_TEST)
 WEIGHTS: dict[str, Callable[[int, int], float]] = {
     "cmh": lambda n_t, n_c: n_t * n_c / (n_t + n_c),
     "pairs": lambda n_t, n_c: n_t * n_c,

@@ -11,6 +11,7 @@ import pandas as pd
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Ints, Labels, Names
 from wrframe.core.columns import Arms, Table
+from wrframe.core.new_columns import is_ours
 from wrframe.errors import DataError, few, quote, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.matching.mahalanobis import pair_nearest_in_space
@@ -34,6 +35,7 @@ METHODS: dict[str, Callable[[Pool], Pairs]] = {
 class Matcher:
     """The checked inputs of a matching, from which it can be repeated cheaply."""
 
+    names: list[str]
     rows: Ints
     scores: Floats
     treated: Flags
@@ -65,8 +67,6 @@ class Matcher:
         compared = table.take(arms.either)
         scores = _read_scores(compared, names)
         scored = np.asarray(~np.isnan(scores).any(axis=1))
-        if not scored.all():
-            warn(f"{few(names)} is missing for {compared.who(~scored)}. They stay unpaired.")
         rows, scores = compared.positions[scored], scores[scored]
         if len(np.unique(arms.treated[rows])) < 2:
             raise DataError(f"There are no pairs: one arm has no patient with {few(names)}.")
@@ -82,7 +82,7 @@ class Matcher:
             arguments.distinct("exact", exact), "exact-matching column"
         )
         priorities = Priorities.from_ids(ids.iloc[rows])
-        return cls(rows, scores, arms.treated[rows], stratum, priorities, method, caliper)
+        return cls(names, rows, scores, arms.treated[rows], stratum, priorities, method, caliper)
 
     def pool(self, seed: int) -> tuple[Ints, Pool]:
         """Return the patients' order under a seed, and their pool in that order."""
@@ -119,6 +119,38 @@ def _warn_of_imbalance(scores: Floats, treated: Ints, control: Ints, names: list
                 "errors, so the matched test rejects too often. Set a caliper such as 0.2 or, "
                 "in a randomized trial, use the re-randomization test (rerandomization_test)."
             )
+
+
+def assign_pairs(
+    df: pd.DataFrame,
+    table: Table,
+    arms: Arms,
+    matcher: Matcher,
+    seed: int,
+    *,
+    adjusted: bool = False,
+) -> pd.arrays.IntegerArray:
+    """Return each row's pair. An analysis that is `adjusted` need not fear imbalance."""
+    unscored = arms.either.copy()
+    unscored[matcher.rows] = False
+    # The step that made a score has already named the patients who have none.
+    if unscored.any() and not all(is_ours(df, name) for name in matcher.names):
+        warn(f"{few(matcher.names)} is missing for {table.who(unscored)}. They stay unpaired.")
+    order, pool = matcher.pool(seed)
+    ours, theirs = matcher.pair_up(pool)
+    if not len(ours):
+        raise DataError(
+            "There are no pairs: no treated patient has a control within the caliper and the "
+            "exact strata. Widen the caliper, or match exactly on fewer columns."
+        )
+    if not adjusted:
+        _warn_of_imbalance(matcher.scores, order[ours], order[theirs], matcher.names)
+    # Pairs are numbered by priority, which neither row order nor the arms' names can change.
+    leader = np.minimum(ours, theirs)
+    number = np.cumsum(np.bincount(leader))[leader]
+    pair = np.zeros(len(df), dtype=np.int64)
+    pair[matcher.rows[order[ours]]] = pair[matcher.rows[order[theirs]]] = number
+    return pd.arrays.IntegerArray(pair, mask=pair == 0)
 
 
 def match(
@@ -177,22 +209,9 @@ def match(
     table = Table(df, id)
     arms = table.arms(arm, treated, control)
     matcher = Matcher.prepare(table, arms, on, method, caliper, exact)
-    order, pool = matcher.pool(seed)
-    ours, theirs = matcher.pair_up(pool)
-    if not len(ours):
-        raise DataError(
-            "There are no pairs: no treated patient has a control within the caliper and the "
-            "exact strata. Widen the caliper, or match exactly on fewer columns."
-        )
-    _warn_of_imbalance(matcher.scores, order[ours], order[theirs], arguments.listed(on))
-    # Pairs are numbered by priority, which neither row order nor the arms' names can change.
-    leader = np.minimum(ours, theirs)
-    number = np.cumsum(np.bincount(leader))[leader]
-    pair = np.zeros(len(df), dtype=np.int64)
-    pair[matcher.rows[order[ours]]] = pair[matcher.rows[order[theirs]]] = number
-    return as_frame(
-        df.assign(
-            pair=pd.arrays.IntegerArray(pair, mask=pair == 0),
-            is_treated=arms.as_column(),
-        )
-    )
+    pair = assign_pairs(df, table, arms, matcher, seed)
+    if taken := [name for name in ("pair", "is_treated") if name in df.columns and name != arm]:
+        is_earlier_match = "pair" in df.columns and "is_treated" in df.columns
+        if not is_earlier_match:
+            warn(f"The column {few(taken)} exists already, and is replaced. Rename it to keep it.")
+    return as_frame(df.assign(pair=pair, is_treated=arms.as_column()))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,12 @@ import pandas as pd
 
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Ints, Names
-from wrframe.core.columns import Table, as_number
+from wrframe.core.columns import DECLARE_MISSING, Table, as_number
 from wrframe.errors import DataError, few, quote, warn
 
 _MOST_CATEGORIES = 200
 _MOST_NUMERIC_CATEGORIES = 10
+_UNKNOWN = re.compile(r"n[./]?[adkr]\.?|unk|not done|missing|\W+", re.IGNORECASE)
 _COLLINEAR = 1e-10  # the share of a column's variance that the earlier ones leave unexplained
 
 
@@ -39,19 +41,28 @@ class Covariate:
 
 
 def _check_text(table: Table, name: str, codes: Ints, categories: list[object]) -> None:
-    """Refuse numbers that one stray cell has turned into text: each would become a level."""
+    """Name numbers that a stray cell has turned into text: each would become a category."""
     numeric = np.array([as_number(category) is not None for category in categories], dtype=bool)
-    padded = any(
-        str(category)[:1] == "0" and str(category)[1:2].isdigit() for category in categories
-    )
-    if padded or numeric.sum() <= _MOST_NUMERIC_CATEGORIES or numeric.mean() <= 0.5:
+    padded = any(re.match(r"0\d", str(category)) for category in categories)
+    if padded or numeric.sum() < 2 or numeric.mean() < 0.5:
         return
-    remedy = "Convert it with pd.to_numeric, or with astype('category') if it holds categories."
+    many = numeric.sum() > _MOST_NUMERIC_CATEGORIES and numeric.mean() > 0.5
+    as_categories = "If it holds categories, write them as words, or use astype('category')."
+    if numeric.all():
+        if many:
+            raise DataError(
+                f"Covariate {quote(name)} holds numbers as text. Store them as numbers, as "
+                f"pd.to_numeric does. {as_categories}"
+            )
+        return
+    words = [category for category, number in zip(categories, numeric, strict=True) if not number]
     stray = np.append(~numeric, False)[codes]
-    table.refuse(
-        stray, f"Covariate {quote(name)} has text among its numbers", remedy, table.column(name)
-    )
-    raise DataError(f"Covariate {quote(name)} holds numbers as text. {remedy}")
+    fault = f"Covariate {quote(name)} has text among its numbers"
+    remedy = f"If a value is unknown, leave it empty or {DECLARE_MISSING}. {as_categories}"
+    if many or any(_UNKNOWN.fullmatch(str(word).strip()) for word in words):
+        table.refuse(stray, fault, remedy, table.column(name))
+    if not all(re.search(r"\d", str(word)) for word in words):  # "3b" and "4+" are categories
+        warn(f"{fault}, {few(words)} for {table.who(stray)}, so each value is a category. {remedy}")
 
 
 def _covariate(table: Table, name: str) -> Covariate:

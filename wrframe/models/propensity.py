@@ -10,8 +10,9 @@ import pandas as pd
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Labels, Names
 from wrframe.core.columns import Table
+from wrframe.core.new_columns import add_column
 from wrframe.errors import DataError
-from wrframe.frame import Frame, as_frame
+from wrframe.frame import Frame
 from wrframe.models.covariates import (
     complete_rows,
     design_matrix,
@@ -47,6 +48,7 @@ def propensity_score(
     control: Labels = None,
     penalizer: float = 0.0,
     id: str | None = None,
+    name: str = "propensity_score",
 ) -> Frame:
     """Add each patient's log odds of being treated, from a logistic regression.
 
@@ -64,6 +66,8 @@ def propensity_score(
         A ridge penalty per patient on the standardised covariates, as in `risk_score`.
     id : str, optional
         The column that names patients in messages.
+    name : str, default "propensity_score"
+        The new column's name.
 
     Returns
     -------
@@ -91,4 +95,4 @@ def propensity_score(
     score = np.full(len(df), np.nan)
     logit = _fit_logistic(matrix[fitted], names, is_treated[fitted], penalizer)
     score[table.positions[fitted]] = logit
-    return as_frame(df.assign(propensity_score=score))
+    return add_column(df, name, score, used=arguments.listed(covariates))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,66 +12,99 @@ import pandas as pd
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Names
 from wrframe.core.columns import Table
+from wrframe.core.new_columns import add_column, free_name
 from wrframe.endpoints.hierarchy import Endpoints, first_event
-from wrframe.errors import DataError, warn
-from wrframe.frame import Frame, as_frame
+from wrframe.errors import DataError, few, warn
+from wrframe.frame import Frame
 from wrframe.models.covariates import (
     complete_rows,
     design_matrix,
     read_covariates,
     refuse_empty_cell,
 )
+from wrframe.models.cox_solver import solve_cox
 from wrframe.models.fitting import RUNAWAY_SE, WARNING_FILTERS, diverged
 
 if TYPE_CHECKING:
     from lifelines import CoxPHFitter
 
 # lifelines' own tolerances stop a step short, at four or five digits.
-_COX_OPTIONS = {"precision": 1e-12, "r_precision": 1e-14, "max_steps": 100}
-# A full Newton step can overshoot on a skewed covariate; a short first step then recovers.
-_COX_STEP_SIZES = (1.0, 0.1)
+_COX_OPTIONS = {"precision": 1e-12, "r_precision": 1e-14, "max_steps": 100, "step_size": 1.0}
 
 
-def _fit_cox(
-    matrix: Floats, names: list[str], time: Floats, event: Flags, penalizer: float
-) -> CoxPHFitter:
+def _try_lifelines(
+    data: pd.DataFrame, penalizer: float, start: Floats | None
+) -> CoxPHFitter | None:
+    """Fit to a frame that is sorted by time, and ends in the time and the event."""
     from lifelines import CoxPHFitter
     from lifelines.exceptions import ConvergenceWarning
 
-    spare = "_" * max(map(len, names))  # longer than any covariate's name, so it cannot clash
-    order = np.argsort(time)  # lifelines sorts too, and is quicker on rows that are nearly in order
-    data = pd.DataFrame(matrix.take(order, axis=0), columns=names)
-    data[f"time{spare}"], data[f"event{spare}"] = time[order], event[order]
+    time, event = data.columns[-2:]
     # Batch mode loops over distinct times, and is the faster once they repeat.
-    tied = 2 * np.count_nonzero(np.diff(time[order])) < len(time)
-    for step_size in _COX_STEP_SIZES:
-        options = _COX_OPTIONS | {"step_size": step_size}
-        try:
-            with (
-                WARNING_FILTERS,
-                warnings.catch_warnings(action="ignore"),
-                np.errstate(all="ignore"),
-            ):
-                # lifelines only warns when it gives up, and returns the last coefficients.
-                warnings.filterwarnings("error", "Newton-Raphson", ConvergenceWarning)
-                model = CoxPHFitter(penalizer=penalizer).fit(
-                    data, f"time{spare}", f"event{spare}", batch_mode=tied, fit_options=options
-                )
-            break
-        except (ConvergenceWarning, ValueError, ZeroDivisionError):
-            continue
-    else:
-        raise diverged("Cox", names)
-    runaway = ~(model.standard_errors_.to_numpy() * matrix.std(axis=0) < RUNAWAY_SE)
-    if runaway.any():
-        raise diverged("Cox", [name for name, lost in zip(names, runaway, strict=True) if lost])
-    return model
+    tied = 2 * np.count_nonzero(np.diff(data[time])) < len(data)
+    try:
+        with WARNING_FILTERS, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            # lifelines only warns when it gives up, and returns the last coefficients.
+            warnings.filterwarnings("error", "Newton-Raphson", ConvergenceWarning)
+            return CoxPHFitter(penalizer=penalizer).fit(
+                data, time, event, batch_mode=tied, initial_point=start, fit_options=_COX_OPTIONS
+            )
+    except (ConvergenceWarning, ValueError, ZeroDivisionError):
+        return None
 
 
-def _risk_model(
-    table: Table, covariates: Names, outcome: Endpoints, penalizer: float
-) -> tuple[CoxPHFitter, Floats]:
-    """Return the fitted model and every row's score."""
+@dataclass(frozen=True)
+class RiskData:
+    """The checked inputs of a Cox model: every row's design, and the rows to fit."""
+
+    matrix: Floats
+    names: list[str]
+    time: Floats
+    event: Flags
+    fitted: Flags
+    penalizer: float
+
+    def solve(self) -> Floats:
+        """Return the coefficients quickly, without lifelines."""
+        rows = self.fitted
+        found = solve_cox(self.matrix[rows], self.time[rows], self.event[rows], self.penalizer)
+        if found is None:
+            raise diverged("Cox", self.names)
+        return found
+
+    def fit(self) -> CoxPHFitter:
+        """Return lifelines' model, which keeps its data for the diagnostics."""
+        # lifelines sorts too, and is quicker on rows that are nearly in order.
+        rows = np.flatnonzero(self.fitted)[np.argsort(self.time[self.fitted])]
+        matrix, names = self.matrix.take(rows, axis=0), self.names
+        data = pd.DataFrame(matrix, index=rows, columns=names)
+        data[free_name("time", names)], data[free_name("event", names)] = (
+            self.time[rows],
+            self.event[rows],
+        )
+        sd = matrix.std(axis=0, ddof=1)
+        # Full Newton steps overshoot on a skewed covariate. lifelines starts in standard units.
+        model = _try_lifelines(data, self.penalizer, None) or _try_lifelines(
+            data, self.penalizer, self.solve() * sd
+        )
+        if model is None:
+            raise DataError(
+                f"The Cox model cannot be computed, since {few(names)} has extreme values. "
+                "Transform it, such as by a logarithm."
+            )
+        runaway = ~(model.standard_errors_.to_numpy() * sd < RUNAWAY_SE)
+        if runaway.any():
+            raise diverged("Cox", [name for name, lost in zip(names, runaway, strict=True) if lost])
+        model.training_data_ = data
+        return model
+
+    def scores(self, coefficients: Floats) -> Floats:
+        """Return every row's centred linear predictor."""
+        return np.asarray((self.matrix - self.matrix[self.fitted].mean(axis=0)) @ coefficients)
+
+
+def risk_data(table: Table, covariates: Names, outcome: Endpoints, penalizer: float) -> RiskData:
+    """Check the covariates and the outcome."""
     penalizer = arguments.non_negative("penalizer", penalizer)
     columns = read_covariates(table, covariates)
     time, event = first_event(outcome, table)
@@ -91,8 +125,7 @@ def _risk_model(
     matrix, names = design_matrix(columns, fitted)
     if not penalizer:
         refuse_empty_cell(columns, fitted, event, "no events")
-    model = _fit_cox(matrix[fitted], names, time[fitted], event[fitted], penalizer)
-    return model, (matrix - matrix[fitted].mean(axis=0)) @ model.params_.to_numpy()
+    return RiskData(matrix, names, time, event, fitted, penalizer)
 
 
 def fit_risk_model(
@@ -113,15 +146,18 @@ def fit_risk_model(
     Returns
     -------
     lifelines.CoxPHFitter
-        A level of a text or categorical covariate is named ``column=level``.
+        A level of a text or categorical covariate is named ``column=level``. The attribute
+        ``training_data_`` holds the frame that lifelines' diagnostics need, indexed by row number.
 
     Examples
     --------
     >>> model = wr.fit_risk_model(wr.datasets.load_colon(), ["age", "node4"], "death")
     >>> model.hazard_ratios_.round(2).to_dict()
     {'age': 1.01, 'node4': 2.64}
+    >>> model.compute_residuals(model.training_data_, "schoenfeld").shape
+    (452, 2)
     """
-    return _risk_model(Table(df, id), covariates, outcome, penalizer)[0]
+    return risk_data(Table(df, id), covariates, outcome, penalizer).fit()
 
 
 def risk_score(
@@ -131,6 +167,7 @@ def risk_score(
     *,
     penalizer: float = 0.0,
     id: str | None = None,
+    name: str = "risk_score",
 ) -> Frame:
     """Add each patient's risk, from one Cox model of all rows that is blind to the arm.
 
@@ -146,6 +183,8 @@ def risk_score(
         lifelines' ridge penalty.
     id : str, optional
         The column that names patients in messages.
+    name : str, default "risk_score"
+        The new column's name.
 
     Returns
     -------
@@ -158,5 +197,6 @@ def risk_score(
     >>> int(scored.risk_score.notna().sum())
     170
     """
-    score = _risk_model(Table(df, id), covariates, outcome, penalizer)[1]
-    return as_frame(df.assign(risk_score=score))
+    data = risk_data(Table(df, id), covariates, outcome, penalizer)
+    score = data.scores(data.fit().params_.to_numpy())
+    return add_column(df, name, score, used=arguments.listed(covariates))

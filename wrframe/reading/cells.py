@@ -10,9 +10,17 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wrframe.errors import DataError, quote
+from wrframe.core.headers import header_key
 from wrframe.reading.date_text import YEARS, Readings, parse_dates, split_date
-from wrframe.reading.numerals import PROBE, Numerals, looks_numeric, raw_bytes, settle_decimal
+from wrframe.reading.missing_codes import numeric_codes
+from wrframe.reading.numerals import (
+    PROBE,
+    Numerals,
+    codes_among,
+    looks_numeric,
+    raw_bytes,
+    settle_decimal,
+)
 from wrframe.reading.options import ReadOptions
 
 _ID_HEADER = re.compile(r"(.*[_ .])?id|u?subjid|pat(ient)?id|subject|patient", re.IGNORECASE)
@@ -34,6 +42,10 @@ def _tidy(text: pa.Array, options: ReadOptions) -> pa.Array:
         if pc.any(pc.ends_with(text, '"')).as_py():
             text = pc.utf8_trim_whitespace(pc.replace_substring_regex(text, _WRAPPED, r"\1"))
     missing = pc.is_in(text, value_set=pa.array(options.missing, text.type))
+    for code in numeric_codes(options.missing):  # -99.0 must not keep a column of dates as text
+        if code.is_integer():
+            spelt = pc.match_substring_regex(text, rf"^{code:.0f}[.,]0{{0,2}}$")
+            missing = pc.or_kleene(missing, spelt)
     return pc.if_else(missing, None, text) if pc.any(missing).as_py() else text
 
 
@@ -54,6 +66,12 @@ def _dates(text: pa.Array) -> pa.Array | _Dates | None:
     return _Dates(readings, pc.index_in(text, value_set=distinct))
 
 
+def is_id_header(name: str, options: ReadOptions) -> bool:
+    """Tell whether a column holds ids: by the option, or by a usual header."""
+    named = options.id is not None and header_key(name) == header_key(options.id)
+    return named or bool(_ID_HEADER.fullmatch(header_key(name)))
+
+
 def _classify(name: str, text: pa.Array, options: ReadOptions) -> pa.Array | Numerals | _Dates:
     # A code such as -99 can mean missing, and then the cells must be tidied first.
     numerals = None if any(map(looks_numeric, options.missing)) else Numerals.detect_plain(text)
@@ -62,7 +80,7 @@ def _classify(name: str, text: pa.Array, options: ReadOptions) -> pa.Array | Num
         numerals = Numerals.detect(text)
     if text.null_count == len(text):
         return pa.nulls(len(text), pa.float64())
-    if name.casefold() == str(options.id).casefold() or _ID_HEADER.fullmatch(name):
+    if is_id_header(name, options):
         # Patients 1.1 and 1.10 are two people, but 1,001 and 2.0 are whole numbers.
         if numerals is None or numerals.whole:
             return numerals or text
@@ -89,12 +107,9 @@ def type_columns(
         typed = dict(zip(columns, found, strict=True))
         numeric = {name: kind for name, kind in typed.items() if isinstance(kind, Numerals)}
         decimal = options.decimal or settle_decimal(numeric, sep)
-        for name, numerals in numeric.items():
-            if options.decimal and decimal not in numerals.marks:
-                raise DataError(
-                    f"Column {quote(name)} is written with the decimal mark "
-                    f"{quote(numerals.marks[0])}, not with decimal={quote(decimal)}."
-                )
+        if options.decimal:
+            for name in codes_among(numeric, decimal, sep):
+                typed[name] = numeric.pop(name).text
         typed.update(
             zip(numeric, pool.map(lambda n: n.values(decimal), numeric.values()), strict=True)
         )

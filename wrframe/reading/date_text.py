@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -21,9 +22,10 @@ _MONTH_NAMES = (
 _MONTHS = {
     name[:length]: number for number, name in enumerate(_MONTH_NAMES, 1) for length in (3, 4, 9)
 }
+_ZONE = r"(?: ?(?P<zone>Z|UTC|[+-][01]\d(?::?\d\d)?))?"
 _CLOCK = (
     r"(?:[ T:]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
-    r"(?: ?(?P<half>[ap])m)?(?: ?(?:Z|UTC|[+-]00:?00))?)?"
+    r"(?: ?(?P<half>[ap])m)?" + _ZONE + ")?"
 )
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _FORMS = [
@@ -46,6 +48,7 @@ class Readings(NamedTuple):
     day_first: datetime.datetime | None
     month_first: datetime.datetime | None
     short_year: bool
+    utc_offset: int | None  # in minutes
 
 
 def _moment(parts: Mapping[str, str], day: str, month: str) -> datetime.datetime | None:
@@ -64,6 +67,13 @@ def _moment(parts: Mapping[str, str], day: str, month: str) -> datetime.datetime
         return None
 
 
+def _utc_offset(zone: str | None) -> int | None:
+    if zone is None or zone[0] not in "+-":
+        return None if zone is None else 0
+    minutes = 60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0)
+    return -minutes if zone[0] == "-" else minutes
+
+
 def split_date(text: str | None) -> Readings | None:
     """Return the readings of one text, or None if it is no date."""
     match = next(filter(None, (form.fullmatch(text or "") for form in _FORMS)), None)
@@ -77,7 +87,9 @@ def split_date(text: str | None) -> Readings | None:
         day_first = month_first = _moment(parts, parts["day"], parts["month"])
     if day_first is None and month_first is None:
         return None
-    return Readings(match.string, day_first, month_first, len(parts["year"]) == 2)
+    return Readings(
+        match.string, day_first, month_first, len(parts["year"]) == 2, _utc_offset(parts["zone"])
+    )
 
 
 def split_dates(texts: Iterable[str | None]) -> list[Readings | None]:
@@ -120,10 +132,24 @@ def parse_dates(
             f"The two-digit years in {few(short)} are read as "
             f"19{_CENTURY_PIVOT} to 20{_CENTURY_PIVOT - 1}."
         )
-    return {
-        name: np.array(
+    offsets = Counter(
+        d.utc_offset for dates in columns.values() for d in dates if d and d.utc_offset is not None
+    )
+    usual = max(offsets, key=lambda offset: (offsets[offset], offset), default=0)
+    parsed = {}
+    for name, dates in columns.items():
+        parsed[name] = np.array(
             [date and (date.day_first if day_first else date.month_first) for date in dates],
             dtype="datetime64[us]",
         )
-        for name, dates in columns.items()
-    }
+        # Clock times go to one zone, so that summer time adds no hour. Plain dates stay as they
+        # are.
+        if len(offsets) > 1 and has_clock(parsed[name]):
+            shifts = [0 if not d or d.utc_offset is None else usual - d.utc_offset for d in dates]
+            parsed[name] += np.array(shifts, dtype="timedelta64[m]")
+    return parsed
+
+
+def has_clock(moments: NDArray[np.datetime64]) -> bool:
+    """Tell whether any moment has a time of day."""
+    return bool((moments > moments.astype("datetime64[D]")).any())

@@ -20,7 +20,7 @@ from wrframe.reading.encoding import as_utf8
 from wrframe.reading.header import SAMPLE_ROWS, find_header, name_columns, span
 from wrframe.reading.options import ReadOptions
 
-_SEPARATORS = ",;\t|"
+_SEPARATORS = ";\t|,"
 _BLOCK_BYTES = 4 * 1024**2  # also the longest row that Arrow will read
 
 
@@ -51,9 +51,15 @@ def _guess_separator(data: bytes) -> str:
         except csv.Error:
             return 0, 0
         count, width = _usual_width([row for row in rows if len(row) > 1])
-        return (count, width) if 2 * count >= _usual_width(rows)[0] else (0, 0)
+        if not count or 2 * count < _usual_width(rows)[0]:
+            return 0, 0
+        # A header and its rows are one unbroken run. A title that holds a comma is no part of it.
+        runs = itertools.groupby(len(row) == width for row in rows if span(row))
+        return max(len(list(run)) for fits, run in runs if fits), width
 
-    return max(_SEPARATORS, key=regularity)
+    # Of two that fit equally well, the comma is the one that also occurs within values.
+    best = max(_SEPARATORS, key=regularity)
+    return best if regularity(best) > (0, 0) else ","
 
 
 def _refuse_bad_row(data: bytes, sep: str, skipped: int, width: int) -> None:
@@ -126,7 +132,7 @@ def read_delimited(path: Path, options: ReadOptions) -> dict[str, pa.Array]:
         rows, ends = _sample(data, sep, SAMPLE_ROWS + int(options.header_row or 0))
     except csv.Error:
         raise DataError("It has a field of over 128 KiB. Is a quote left open?") from None
-    header = find_header(rows, options.header_row)
+    header = find_header(rows, options)
     count, width = _usual_width(rows[header + 1 :])
     if not count:
         raise DataError("It has a header but no rows.")

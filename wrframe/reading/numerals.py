@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from wrframe.errors import DataError, quote
+from wrframe.errors import DataError, quote, warn
 
 _OTHER_MARK = {".": ",", ",": "."}
 _GROUP_MARKS = " '\u00a0\u202f\u2009\u2019"
@@ -141,4 +141,25 @@ def settle_decimal(columns: Mapping[str, Numerals], sep: str | None) -> str:
             "mark or mark thousands, and the file does not settle it. Set decimal='.' or "
             "decimal=',' (in a plan, under [data])."
         )
+    if votes == {"."} and sep != ",":
+        # The points that settled it may be those of codes, such as the diagnosis 428.0.
+        for name, cell in unsettled.items():
+            if sep == ";" or not _all_match(columns[name].text, "[.,]"):
+                warn(
+                    f"{quote(cell)} in column {quote(name)} is read with '.' as the decimal mark, "
+                    "as other columns suggest. If the mark is a comma, set decimal=','; to "
+                    "confirm, set decimal='.' (in a plan, under [data])."
+                )
     return votes.pop() if len(votes) == 1 else "."
+
+
+def codes_among(columns: Mapping[str, Numerals], decimal: str, sep: str | None) -> list[str]:
+    """Return the columns that are no numbers under the user's decimal mark, and so hold codes."""
+    codes = [name for name, column in columns.items() if decimal not in column.marks]
+    is_used = any(not column.whole for name, column in columns.items() if name not in codes)
+    if codes and not is_used and (sep == "," or decimal == "."):
+        raise DataError(
+            f"Column {quote(codes[0])} is written with the decimal mark "
+            f"{quote(columns[codes[0]].marks[0])}, not with decimal={quote(decimal)}."
+        )
+    return codes

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from wrframe.core import arguments
-from wrframe.errors import DataError, quote
+from wrframe.errors import DataError, few, quote, warn
 
 # "None" is absent on purpose: it is a common name for the untreated arm.
 MISSING = ("", ".", "NA", "N/A", "na", "n/a", "N/a", "#N/A", "NaN", "nan", "NULL", "<NA>", "NaT")
@@ -35,11 +35,26 @@ class ReadOptions:
         if self.header_row is not None:
             arguments.whole("header_row", self.header_row, least=1)
         if self.encoding is not None:
-            arguments.text("encoding", self.encoding)
+            try:
+                "".encode(arguments.text("encoding", self.encoding))
+            except LookupError:
+                raise DataError(
+                    f"encoding {quote(self.encoding)} is unknown. Try 'utf-8' or 'latin-1'."
+                ) from None
         sep = self.sep
         if sep is not None and not (isinstance(sep, str) and len(sep.encode()) == 1):
             raise DataError(f"sep must be one character, such as ';', not {quote(sep)}.")
         object.__setattr__(self, "missing", ("", *map(str, arguments.listed(self.missing))))
+
+    @property
+    def own_codes(self) -> Sequence[str]:
+        """The missing codes if the user chose them. The usual ones are for text alone."""
+        return () if set(self.missing) == set(MISSING) else self.missing
+
+    def warn_if_set(self, *names: str) -> None:
+        """Warn of any of these options that was given, since this format has no use for it."""
+        if idle := [name for name in names if getattr(self, name) is not None]:
+            warn(f"The option {few(idle)} does not apply to this kind of file, and is not used.")
 
     def check_size(self, size: int, verb: str) -> None:
         """Refuse a file that is, or unpacks to, more than the limit."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from wrframe.errors import DataError
 from wrframe.frame import Frame, as_frame
+from wrframe.reading.missing_codes import blank_codes
 from wrframe.reading.options import MAX_BYTES, MISSING, ReadOptions
 
 _SAS_STATA_SPSS = (".xpt", ".sas7bdat", ".dta", ".sav", ".zsav")
@@ -32,10 +33,12 @@ def _load(path: Path, options: ReadOptions) -> pd.DataFrame:
     if suffix in _SAS_STATA_SPSS:
         from wrframe.reading.sas_stata_spss import read_sas_stata_spss
 
+        options.warn_if_set("sheet", "sep", "decimal", "header_row")
         return read_sas_stata_spss(path, options)
     if suffix in _PARQUET:
         from wrframe.reading.parquet import read_parquet
 
+        options.warn_if_set("sheet", "sep", "decimal", "header_row", "encoding")
         return read_parquet(path, options)
     import pyarrow as pa
 
@@ -44,10 +47,12 @@ def _load(path: Path, options: ReadOptions) -> pd.DataFrame:
     if zipped or suffix in _WORKBOOKS:
         from wrframe.reading.workbook import read_workbook
 
+        options.warn_if_set("sep", "encoding")
         columns = read_workbook(path, options)
     else:
         from wrframe.reading.delimited import read_delimited
 
+        options.warn_if_set("sheet")
         columns = read_delimited(path, options)
     df: pd.DataFrame = pa.table(columns).to_pandas()
     return df
@@ -86,7 +91,8 @@ def read(
     header_row : int, optional
         The row that holds the column names, counting from 1.
     missing : list of str, optional
-        The texts that mean a missing value, in place of NA, N/A, ".", NaN, NULL and the like.
+        The codes that mean a missing value, in place of NA, N/A, ".", NaN, NULL and the like. They
+        hold in every format, and a number such as -99 is matched by its value.
     id : str, optional
         A column of ids, so that 1.1 and 1.10 stay apart. The usual headers are recognised.
     max_bytes : int, default 2 GiB
@@ -116,6 +122,8 @@ def read(
         if file.stat().st_size == 0:
             raise DataError("It is empty.")
         df = _load(file, options)
+        if options.own_codes:
+            df = blank_codes(df, options.own_codes)
         if df.empty:
             raise DataError("It has no rows.")
         if _TOTALS.fullmatch(str(df.iloc[-1, 0])):

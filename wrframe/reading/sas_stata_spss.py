@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-import datetime
 import mmap
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyreadstat
 
 from wrframe.core.columns import widen_singles
 from wrframe.errors import DataError
+from wrframe.reading.missing_codes import numeric_codes
 from wrframe.reading.options import ReadOptions
+from wrframe.reading.stored_dates import as_shown
 
-READERS = {
-    ".xpt": pyreadstat.read_xport,
-    ".sas7bdat": pyreadstat.read_sas7bdat,
-    ".dta": pyreadstat.read_dta,
-    ".sav": pyreadstat.read_sav,
-    ".zsav": pyreadstat.read_sav,
+_READERS = {
+    ".xpt": ("sas", pyreadstat.read_xport),
+    ".sas7bdat": ("sas", pyreadstat.read_sas7bdat),
+    ".dta": ("stata", pyreadstat.read_dta),
+    ".sav": ("spss", pyreadstat.read_sav),
+    ".zsav": ("spss", pyreadstat.read_sav),
 }
 
 # What the readers raise when they come to decode damaged names, dates or metadata.
@@ -40,29 +43,55 @@ def _check_transport(path: Path, row_bytes: int) -> None:
             raise DataError("It ends in the middle of a row: it is truncated.")
 
 
-def _tidy(column: pd.Series) -> pd.Series:
-    """Give dates a date type, and make blank text missing, as these formats mean it."""
-    present = column.dropna()
-    if len(present) and isinstance(present.iloc[0], datetime.date):
-        return pd.Series(pa.array(column, from_pandas=True).cast(pa.timestamp("us")).to_pandas())
-    if len(present) and isinstance(present.iloc[0], str):
-        stripped = column.str.strip()
-        return stripped.mask(stripped == "")
-    return column
+def _decoded(text: str, encoding: str | None) -> str:
+    return (text if encoding is None else text.encode("latin-1").decode(encoding)).strip()
+
+
+def _text(column: pd.Series[Any], encoding: str | None) -> pd.Series[Any]:
+    """Return text in which a blank is missing, as these formats mean it."""
+    decoded = column.map({cell: _decoded(cell, encoding) for cell in column.dropna().unique()})
+    return decoded.mask(decoded == "")
+
+
+def _numbers(
+    column: pd.Series[Any], stored: str, program: str, format: str, codes: Sequence[str]
+) -> pd.Series[Any]:
+    column = pd.to_numeric(column)  # whole numbers come as objects when some are missing
+    values = column.to_numpy(dtype=float)
+    # A code such as -99 must go before it can turn into a date.
+    shown = as_shown(
+        str(column.name),
+        np.where(np.isin(values, numeric_codes(codes)), np.nan, values),
+        program,
+        format,
+    )
+    if shown is not None:
+        return shown
+    # Stata's default type, which the reader has cast to double.
+    return pd.Series(widen_singles(values)) if stored == "float" else column
 
 
 def read_sas_stata_spss(path: Path, options: ReadOptions) -> pd.DataFrame:
     """Return a SAS, Stata or SPSS table, with codes and not their value labels."""
-    suffix = path.suffix.lower()
+    suffix, encoding = path.suffix.lower(), options.encoding
+    program, reader = _READERS[suffix]
+    columns = {}
     try:
-        df, meta = READERS[suffix](str(path), encoding=options.encoding)
+        # The reader knows other names for encodings than Python does. Latin-1 passes the bytes on.
+        df, meta = reader(
+            str(path), encoding=encoding and "ISO-8859-1", disable_datetime_conversion=True
+        )
+        for name, stored in meta.readstat_variable_types.items():
+            format = meta.original_variable_types.get(name) or ""
+            columns[_decoded(name, encoding)] = (
+                _text(df[name], encoding)
+                if stored == "string"
+                else _numbers(df[name], stored, program, format, options.own_codes)
+            )
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, *_BAD_CONTENT) as error:
         raise DataError(
             f"It is truncated, damaged or no {suffix} file, or it needs encoding= ({error})."
         ) from None
     if suffix == ".xpt" and df.shape[1]:
         _check_transport(path, sum(meta.variable_storage_width.values()))
-    for name, stored in meta.readstat_variable_types.items():
-        if stored == "float":  # Stata's default type, which the reader has cast to double
-            df[name] = widen_singles(df[name].to_numpy(dtype=float))
-    return pd.DataFrame({name.strip(): _tidy(column) for name, column in df.items()})
+    return pd.DataFrame(columns)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import datetime
-import itertools
-import re
+import functools
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,73 +14,72 @@ import pyarrow as pa
 import python_calamine
 
 from wrframe.errors import DataError, few, quote, suggest, warn
-from wrframe.reading.cells import type_columns
+from wrframe.reading.cells import is_id_header, type_columns
 from wrframe.reading.header import SAMPLE_ROWS, find_header, name_columns
 from wrframe.reading.options import ReadOptions
+from wrframe.reading.sheet_checks import SheetTable, check_sheet
+from wrframe.reading.sheet_markup import Markup, check_range, read_markup
 
-_ERROR_CELL = re.compile(
-    rb'<c r="([A-Z]+\d+)"[^>]*\bt="e"[^>]*>(?:<f.*?</f>|<f[^>]*/>)?<v>(#(?!N/A)[^<]*)'
+_DAMAGED_ARCHIVE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    RuntimeError,
+    UnicodeError,
+    KeyError,
+    SyntaxError,
 )
-_CELL_ADDRESS = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>]*[^/]>')
-_PAST_COLUMN_Z = re.compile(rb'<c r="[A-Z]{2}')
-_UNCOMPUTED_CELL = re.compile(
-    rb'<c r="([A-Z]+\d+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
-)
-_DAMAGED_ARCHIVE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError)
-_BYTES_PER_CELL = 32  # what the reader sets aside for each cell of the used range, empty or not
 
 
-def _inspect_archive(path: Path, options: ReadOptions) -> None:
-    """Refuse what would not fit in memory, and name the failed formulas that read as empty."""
-    with zipfile.ZipFile(path) as archive:
-        options.check_size(sum(item.file_size for item in archive.infolist()), "unpacks to")
-        for name in archive.namelist():
-            if not name.startswith("xl/worksheets/sheet"):
-                continue
-            xml = archive.read(name)
-            if _PAST_COLUMN_Z.search(xml):  # a narrower sheet always fits
-                _check_range(xml, options)
-            if b't="e"' in xml and (failed := _ERROR_CELL.findall(xml)):
-                cells = few(f"{cell.decode()} {error.decode()}" for cell, error in failed)
-                warn(f"The workbook has failed formulas, which are read as missing: {cells}.")
-            if b"<f>" in xml and (uncomputed := _UNCOMPUTED_CELL.findall(xml)):
-                warn(
-                    f"The formulas in {few(cell.decode() for cell in uncomputed)} have no stored "
-                    "value, and are read as missing. Open the workbook and save it again."
-                )
+def _only_table(book: python_calamine.CalamineWorkbook, load: Callable[[str], Any]) -> str:
+    sheets = [s for s in book.sheets_metadata if s.typ == python_calamine.SheetTypeEnum.WorkSheet]
+    visible = [s for s in sheets if s.visible == python_calamine.SheetVisibleEnum.Visible]
+    widths = {sheet.name: load(sheet.name).width for sheet in visible}
+    if not any(widths.values()):
+        widths = {sheet.name: load(sheet.name).width for sheet in sheets}
+    # A sheet of one column is a note, when another has more.
+    filled = [n for n in widths if widths[n] > 1] or [n for n in widths if widths[n]]
+    if not filled:
+        raise DataError("It is empty.")
+    if len(filled) > 1:
+        raise DataError(
+            f"It has several sheets with data: {few(filled)}. Choose one with sheet= "
+            "(in a plan, under [data])."
+        )
+    if others := [name for name in widths if widths[name] and name != filled[0]]:
+        warn(f"Sheet {quote(filled[0])} is read, and not {few(others)}. Set sheet to choose.")
+    return filled[0]
 
 
-def _check_range(xml: bytes, options: ReadOptions) -> None:
-    last_row, last_letters = 0, b""
-    for match in _CELL_ADDRESS.finditer(xml):
-        last_row = max(last_row, int(match[2]))
-        last_letters = max(last_letters, match[1], key=lambda letters: (len(letters), letters))
-    width = sum((letter - 64) * 26**power for power, letter in enumerate(last_letters[::-1]))
-    options.check_size(last_row * width * _BYTES_PER_CELL, "has a sheet whose range unpacks to")
-
-
-def _choose_sheet(book: python_calamine.CalamineWorkbook, sheet: str | int | None) -> str:
-    names = book.sheet_names
-    if not names:
-        raise DataError("It has no sheets: it is damaged, or no workbook.")
-    if sheet is None:
-        widths = {name: book.get_sheet_by_name(name).width for name in names}
-        # A sheet of one column is a note, when another has more.
-        filled = [n for n in names if widths[n] > 1] or [n for n in names if widths[n]] or names[:1]
-        if len(filled) > 1:
-            raise DataError(
-                f"It has several sheets with data: {few(filled)}. Choose one with sheet= "
-                "(in a plan, under [data])."
-            )
-        if others := [name for name in names if widths[name] and name != filled[0]]:
-            warn(f"Sheet {quote(filled[0])} is read, and not {few(others)}. Set sheet to choose.")
-        return filled[0]
+def _named_sheet(names: list[str], sheet: str | int) -> str:
     if isinstance(sheet, int) and 0 <= sheet < len(names):
         return names[sheet]
     for name in names:
         if name.strip().casefold() == str(sheet).strip().casefold():
             return name
     raise DataError(f"It has no sheet {quote(sheet)}. {suggest(sheet, names)}")
+
+
+def _load_sheet(path: Path, options: ReadOptions) -> tuple[list[list[Any]], Markup]:
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            options.check_size(sum(item.file_size for item in archive.infolist()), "unpacks to")
+    with path.open("rb") as file:
+        book = python_calamine.CalamineWorkbook.from_filelike(file)
+    if not book.sheet_names:
+        raise DataError("It has no sheets: it is damaged, or no workbook.")
+
+    @functools.cache
+    def load(name: str) -> python_calamine.CalamineSheet:
+        check_range(path, name, options)
+        return book.get_sheet_by_name(name)
+
+    name = (
+        _only_table(book, load)
+        if options.sheet is None
+        else _named_sheet(book.sheet_names, options.sheet)
+    )
+    return load(name).to_python(skip_empty_area=False), read_markup(path, name)
 
 
 def _spell(cell: Any) -> str:
@@ -110,26 +108,23 @@ def _is_fraction(cell: Any) -> bool:
 def read_workbook(path: Path, options: ReadOptions) -> dict[str, pa.Array]:
     """Return the typed columns of one sheet."""
     try:
-        if zipfile.is_zipfile(path):
-            _inspect_archive(path, options)
-        with path.open("rb") as file:
-            book = python_calamine.CalamineWorkbook.from_filelike(file)
-        sheet = book.get_sheet_by_name(_choose_sheet(book, options.sheet))
-        rows = sheet.to_python(skip_empty_area=False)
+        rows, markup = _load_sheet(path, options)
     except (python_calamine.CalamineError, *_DAMAGED_ARCHIVE) as error:
         raise DataError(f"It is truncated, damaged, encrypted or no workbook ({error}).") from None
     sample = [list(map(_spell, row)) for row in rows[: SAMPLE_ROWS + int(options.header_row or 0)]]
-    header = find_header(sample, options.header_row)
+    header = find_header(sample, options)
     body = [
         row
-        for row in itertools.islice(rows, header + 1, None)
+        for row in rows[header + 1 :]
         if any(not isinstance(cell, str) or cell.strip() for cell in row)
     ]
     if not body:
         raise DataError("It has a header but no rows.")
-    columns = list(zip(*body, strict=True))
-    has_data = [any(str(cell).strip() for cell in column) for column in columns]
-    cells = {name: columns[place] for place, name in name_columns(sample[header], has_data).items()}
+    has_data = [any(str(row[place]).strip() for row in body) for place in range(len(body[0]))]
+    names = name_columns(sample[header], has_data)
+    id_column = next((place for place, name in names.items() if is_id_header(name, options)), None)
+    check_sheet(SheetTable(rows, header, names, id_column), markup)
+    cells = {name: [row[place] for row in body] for place, name in names.items()}
     # A stored 1.234 is a number for certain, so it takes no part in settling the decimal mark.
     texts = {
         name: pa.array(["" if _is_fraction(cell) else _spell(cell) for cell in column], pa.string())

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wrframe.core.formats import printable
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -47,7 +49,7 @@ def prepare(ax: Axes | None, height: float) -> Axes:
 
 def wrap(label: object, width: int = _LABEL_CHARACTERS) -> str:
     """Break a long label into lines."""
-    text = str(label)
+    text = printable(label)
     return text if len(text) <= width else textwrap.fill(text, width)
 
 

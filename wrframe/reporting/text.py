@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterable
 
+from wrframe.core.formats import printable
 from wrframe.reporting.blocks import Block, Bullets, FigureBlock, Listing, TableBlock
 
 _WIDTH = 100
@@ -41,4 +42,4 @@ def _block(block: Block) -> str:
 
 def to_text(blocks: Iterable[Block]) -> str:
     """Set blocks in plain text, which has no figures."""
-    return "\n\n".join(filter(None, map(_block, blocks)))
+    return printable("\n\n".join(filter(None, map(_block, blocks))))

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from wrframe.core.columns import Table, respell_columns
-from wrframe.core.labels import label_key
-from wrframe.errors import DataError, few, quote, warn
+from wrframe.core.columns import Table
+from wrframe.core.headers import respell_columns
+from wrframe.core.labels import value_key
+from wrframe.errors import DataError, quote, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.reshaping.long import widen
+from wrframe.reshaping.patient_ids import find_patients
 from wrframe.reshaping.patients import PatientRows
 
 # ADaM variables that describe a parameter's row and not the subject.
@@ -20,29 +22,34 @@ _ADTTE_ROW_VARIABLES = (
 
 
 def _join_subjects(patients: pd.DataFrame, adsl: pd.DataFrame) -> Frame:
+    """Add ADSL's columns. A subject whom either table lacks was filtered out, and stays out."""
     adsl = respell_columns(adsl, ["USUBJID", *patients.columns])
     subjects = Table(adsl, "USUBJID", noun="subject")
-    ids = pd.Index(subjects.unique_ids())
-    ours = pd.Index(patients["id"])
-    if not ids.isin(ours).any():
+    rows = find_patients(subjects.unique_ids(), patients["id"])
+    if (rows < 0).all():
         raise DataError("ADSL and ADTTE share no USUBJID. Are they from the same study?")
-    if (absent := ~ids.isin(ours)).any():
-        warn(f"ADTTE has no row for {subjects.who(absent)} of ADSL. Their endpoints are missing.")
-    if (absent := ~ours.isin(ids)).any():
-        warn(f"ADSL has no row for {Table(patients, noun='subject').who(absent)} of ADTTE.")
-    everyone = ours.append(ids[~ids.isin(ours)])
-    left, right = patients.set_axis(ours).reindex(everyone), adsl.set_axis(ids).reindex(everyone)
-    for name in left.columns.intersection(right.columns).drop("id", errors="ignore"):
-        both = left[name].notna() & right[name].notna()
-        differs = left[name][both].map(label_key) != right[name][both].map(label_key)
-        if differs.any():
-            warn(
-                f"ADTTE and ADSL disagree on {quote(name)} for {few(differs.index[differs])}. "
-                "ADSL's values are used."
-            )
-        left[name] = right[name].where(right[name].notna(), left[name])
-    added = right[right.columns.difference(left.columns, sort=False)]
-    return as_frame(pd.concat([left.assign(id=everyone), added], axis=1).reset_index(drop=True))
+    if (absent := ~np.isin(np.arange(len(adsl)), rows)).any():
+        warn(f"ADTTE has no row for {subjects.who(absent)} of ADSL. They are left out.")
+    if (rows < 0).any():
+        warn(
+            f"ADSL has no row for {Table(patients, noun='subject').who(rows < 0)} of ADTTE. They "
+            f"are left out."
+        )
+    joined, found = patients[rows >= 0].reset_index(drop=True), subjects.take(rows[rows >= 0])
+    columns = dict(joined.items())
+    for name in adsl.columns.drop(["id", "USUBJID"], errors="ignore"):
+        theirs = columns[name] = found.column(name).reset_index(drop=True)
+        if name in joined.columns:
+            ours, theirs = joined[name].astype(object), theirs.astype(object)
+            differs = ours.notna() & theirs.notna() & (ours.map(value_key) != theirs.map(value_key))
+            if differs.any():
+                warn(
+                    f"ADTTE and ADSL disagree on {quote(name)} for "
+                    f"{found.who(differs.to_numpy())}. ADSL's values are used."
+                )
+            if (theirs.isna() & ours.notna()).any():
+                columns[name] = pd.Series(np.where(theirs.notna(), theirs, ours).tolist())
+    return as_frame(pd.DataFrame(columns))
 
 
 def from_adtte(adtte: pd.DataFrame, adsl: pd.DataFrame | None = None) -> Frame:
@@ -54,7 +61,7 @@ def from_adtte(adtte: pd.DataFrame, adsl: pd.DataFrame | None = None) -> Frame:
         With ``USUBJID``, ``PARAMCD``, ``AVAL`` and ``CNSR``. ``CNSR`` 0 is an event, and any
         value above 0 is a censoring.
     adsl : DataFrame, optional
-        The subject-level table, whose columns are added.
+        The subject-level table, whose columns are added. Only subjects in both tables are kept.
 
     Returns
     -------
@@ -71,7 +78,9 @@ def from_adtte(adtte: pd.DataFrame, adsl: pd.DataFrame | None = None) -> Frame:
     0  A       A     30.0         1
     1  B       B     90.0         0
     """
-    rows = PatientRows(respell_columns(adtte, ["USUBJID", *_ADTTE_ROW_VARIABLES]), "USUBJID")
+    rows = PatientRows(
+        respell_columns(adtte, ["USUBJID", *_ADTTE_ROW_VARIABLES]), "USUBJID", fills_gaps=False
+    )
     reason = rows.table.numbers("CNSR")
     # pandas.read_sas turns 0 into 5e-79, which would make every event a censoring.
     rows.table.refuse(

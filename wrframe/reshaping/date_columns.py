@@ -11,7 +11,8 @@ import pandas as pd
 
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats
-from wrframe.core.columns import Table, as_number, respell_columns
+from wrframe.core.columns import Table, as_number
+from wrframe.core.headers import respell_columns
 from wrframe.core.labels import factorize
 from wrframe.errors import DataError, few, quote, warn
 from wrframe.frame import Frame
@@ -20,6 +21,7 @@ from wrframe.reading.options import MISSING
 from wrframe.reshaping.patients import PatientRows, event_columns
 
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
+_MILLISECONDS_A_DAY = 86_400_000
 _LARGEST_DAY_NUMBER = 100_000  # the year 2173 in a spreadsheet
 _COMPACT_DATES = (19_000_101, 21_991_231)
 # SAS and Stata count days from 60 years later than spreadsheets, and R from 70.
@@ -29,7 +31,7 @@ _PLAUSIBLE_GAP_DAYS = 30 * 365
 def _date_text(cell: Any) -> str | None:
     """Spell a cell as a date, or return None if it is a count of days."""
     if isinstance(cell, datetime.datetime):
-        return cell.replace(tzinfo=None).isoformat()
+        return cell.isoformat()
     number = None if isinstance(cell, bool) else as_number(cell)
     if number is None:
         return str(cell).strip()
@@ -80,6 +82,18 @@ def _check_origin(table: Table, dated: dict[str, Floats], counted: dict[str, Flo
     warn(f"The numbers in {few(numeric)} are read as spreadsheet dates (days from 1899-12-30).")
 
 
+def _has_clock(days: Floats) -> bool:
+    return bool((days % 1 > 0).any())
+
+
+def _days_between(first: Floats, last: Floats) -> Floats:
+    """Subtract in whole days, unless both columns have times of day."""
+    if not (_has_clock(first) and _has_clock(last)):
+        return np.floor(last) - np.floor(first)
+    # Day numbers are exact to a microsecond only, so equal spans agree once they are rounded.
+    return np.rint((last - first) * _MILLISECONDS_A_DAY) / _MILLISECONDS_A_DAY
+
+
 def from_dates(
     df: pd.DataFrame,
     *,
@@ -92,7 +106,7 @@ def from_dates(
     """Turn one date column per event into days since entry.
 
     A patient without a date for an event is censored at `end`. An event dated after `end` counts
-    at its own date, with a warning.
+    at its own date, with a warning. Times are whole days unless both dates have a time of day.
 
     Parameters
     ----------
@@ -128,7 +142,7 @@ def from_dates(
     table = rows.table
     table.unique_ids()
     days = _days(table, [start, end, *sources.values()], dayfirst)
-    elapsed = {name: values - days[start] for name, values in days.items()}
+    elapsed = {name: _days_between(days[start], values) for name, values in days.items()}
     for name, values in elapsed.items():
         table.refuse(
             values < 0,
@@ -144,11 +158,13 @@ def from_dates(
     outcomes = {}
     for name, source in sources.items():
         happened = ~np.isnan(days[source])
-        if (late := elapsed[source] > elapsed[end]).any():
+        if (late := _days_between(days[end], days[source]) > 0).any():
             warn(
                 f"{quote(name)} falls after the end of follow-up ({quote(end)}) for "
                 f"{table.who(late)}. Each counts as an event at its own date."
             )
-        time = np.where(happened, elapsed[source], elapsed[end])
+        by_day = happened.any() and not _has_clock(days[source])
+        censored_at = _days_between(days[start], np.floor(days[end])) if by_day else elapsed[end]
+        time = np.where(happened, elapsed[source], censored_at)
         outcomes.update(event_columns(name, time, np.where(np.isnan(time), np.nan, happened)))
     return rows.assemble(outcomes, used=())

@@ -10,11 +10,18 @@ import pandas as pd
 
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Labels, Names
-from wrframe.core.columns import respell_columns
+from wrframe.core.headers import respell_columns
 from wrframe.core.labels import locate
+from wrframe.core.roundoff import without_roundoff
 from wrframe.errors import few, quote, warn
 from wrframe.frame import Frame
-from wrframe.reshaping.patients import PatientRows, event_columns, histories
+from wrframe.reshaping.patients import (
+    PatientRows,
+    check_units,
+    event_columns,
+    histories,
+    warn_of_repeated_rows,
+)
 
 
 def _latest(rows: PatientRows, time: Floats, among: Flags) -> Floats:
@@ -97,7 +104,7 @@ def from_events(
     event_codes = list(dict.fromkeys(itertools.chain(*codes.values())))
     known = arguments.distinct("events and censored", event_codes + arguments.listed(censored))
 
-    times, column = rows.table.times(time), rows.table.column(status)
+    times, column = without_roundoff(rows.table.times(time)), rows.table.column(status)
     rows.table.refuse(np.isnan(times), f"The time {quote(time)} is missing", "Date every row.")
     place = locate(column, known)[0]
     rows.table.refuse(
@@ -106,6 +113,7 @@ def from_events(
         "Name each code in events or censored.",
         column,
     )
+    check_units(rows.table, rows.headers)
     happened = {name: np.isin(place, [known.index(c) for c in own]) for name, own in codes.items()}
     censoring = place >= len(event_codes)
     closing = np.any([censoring, *(happened[n] for n in codes if n not in repeats)], axis=0)
@@ -118,6 +126,9 @@ def from_events(
         first = -_latest(rows, -times, among)
         outcomes.update(event_columns(name, np.minimum(first, end), np.isfinite(first)))
         if name in repeats:
+            warn_of_repeated_rows(
+                rows.table.take(among), rows.headers, name, rows.owner[among], times[among]
+            )
             outcomes[f"{name}_times"] = histories(rows.owner[among], times[among], rows.count)
             outcomes[f"{name}_followup"] = end
     return rows.assemble(outcomes, used=(time, status))

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from wrframe.core import arguments
-from wrframe.core.arrays import Floats
-from wrframe.core.columns import respell_columns
+from wrframe.core.arrays import Floats, Labels
+from wrframe.core.columns import IF_NA_IS_A_LABEL
+from wrframe.core.headers import respell_columns
 from wrframe.core.labels import label_key, merge_spellings
 from wrframe.errors import DataError, quote, suggest, warn
 from wrframe.frame import Frame
-from wrframe.reshaping.patients import PatientRows, event_columns
+from wrframe.reshaping.patients import PatientRows, check_units, event_columns
 
 _MOST_ENDPOINTS = 500
 
@@ -47,18 +48,23 @@ def widen(
     """Spread each row's time and event into the two columns of its endpoint."""
     table, column = rows.table, rows.table.column(endpoint)
     codes, labels = merge_spellings(column)
-    table.refuse(codes < 0, f"The endpoint {quote(endpoint)} is missing", "Label every row.")
+    table.refuse(
+        codes < 0,
+        f"The endpoint {quote(endpoint)} is missing",
+        f"Label every row. {IF_NA_IS_A_LABEL}",
+    )
     if len(labels) > _MOST_ENDPOINTS:
         raise DataError(
             f"Column {quote(endpoint)} has {len(labels):,} labels, and the limit is "
             f"{_MOST_ENDPOINTS} endpoints. Is it the column that names the endpoint?"
         )
     named, endpoints = pd.factorize(pd.Index(_endpoint_names(labels, names, endpoint)))
+    check_units(table, rows.headers, named[codes])
     cell = named[codes] * rows.count + rows.owner
     table.refuse(
         np.bincount(cell)[cell] > 1,
         f"There are duplicate rows for one patient and {quote(endpoint)}",
-        "Keep one row for each. For repeated events, use from_events.",
+        "Keep one row for each. For repeated events, use from_events or, for ADaM, recurrent.",
         column,
     )
     wide = np.full((2, len(endpoints) * rows.count), np.nan)
@@ -79,6 +85,7 @@ def from_long(
     time: str,
     event: str,
     names: Mapping[Any, str] | None = None,
+    event_code: Labels = None,
 ) -> Frame:
     """Reshape one row per patient and endpoint to one row per patient.
 
@@ -89,6 +96,8 @@ def from_long(
         The columns that hold the patient, the endpoint's label, the time, and 1 for an event.
     names : dict, optional
         Maps labels to endpoint names. A label that it leaves out is its own name.
+    event_code : label or list of labels, optional
+        The value of `event` that means an event, if it is not 1, true or yes.
 
     Returns
     -------
@@ -104,6 +113,6 @@ def from_long(
     (170, 16)
     """
     rows = PatientRows(respell_columns(df, [id, endpoint, time, event]), id)
-    times, events = rows.table.times(time), rows.table.events(event)
+    times, events = rows.table.times(time), rows.table.events(event, event_code, "[data]")
     renames = arguments.mapping("names", {} if names is None else names)
     return widen(rows, endpoint, times, events, renames, used=(endpoint, time, event))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,14 @@ import pandas as pd
 
 from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.core.columns import Table
-from wrframe.core.labels import factorize, merge_spellings
+from wrframe.core.deaths import warn_of_events_after_death
+from wrframe.core.headers import header_key
+from wrframe.core.labels import factorize, merge_spellings, warn_of_twin_ids
 from wrframe.errors import DataError, few, quote, warn
 from wrframe.frame import Frame, as_frame
+
+_FLAG = re.compile(r"[a-z\d]{2,6}fl|anl\d+fn", re.IGNORECASE)  # in CDISC, an empty flag means no
+_TIME_UNITS = {"second", "minute", "hour", "day", "week", "month", "year"}
 
 
 def event_columns(name: str, time: Floats, event: Floats | Flags) -> dict[str, Any]:
@@ -29,12 +35,67 @@ def histories(owner: Ints, times: Floats, count: int) -> pd.Series[Any]:
     return pd.Series([tuple(ordered[a:b]) for a, b in itertools.pairwise(edges)], dtype=object)
 
 
+def _last_events(outcomes: Mapping[str, Any]) -> dict[str, Floats]:
+    found = {}
+    for name in (column.removesuffix("_event") for column in outcomes if column.endswith("_event")):
+        found[name] = np.where(outcomes[f"{name}_event"] == 1, outcomes[f"{name}_time"], np.nan)
+        if f"{name}_times" in outcomes:
+            found[name] = np.array(
+                [times[-1] if times else np.nan for times in outcomes[f"{name}_times"]]
+            )
+    return found
+
+
+def check_units(table: Table, headers: Iterable[object], endpoint: Ints | None = None) -> None:
+    """Refuse values that a column of units shows to be in several, within one `endpoint`."""
+    for name in map(str, headers):
+        if not re.fullmatch(r"avalu|(.*_)?units?", header_key(name)):
+            continue
+        codes, labels = factorize(table.column(name))
+        units = [str(label).strip().casefold().removesuffix("s") for label in labels]
+        # A column called unit may also be a ward.
+        if len(set(units)) < 2 or not (header_key(name) == "avalu" or set(units) <= _TIME_UNITS):
+            continue
+        unit = pd.Series(np.array([*units, None])[codes])
+        groups = unit.groupby(np.zeros(len(unit)) if endpoint is None else endpoint)
+        usual = groups.transform(lambda own: own.mode().iloc[0] if own.notna().any() else None)
+        table.refuse(
+            (unit.notna() & (unit != usual)).to_numpy(),
+            f"Column {quote(name)} gives one endpoint several units, {few(labels)}",
+            "Convert the values to one unit.",
+            table.column(name),
+        )
+        warn(
+            f"Column {quote(name)} gives the endpoints different units, {few(labels)}. A horizon "
+            "for them all, or the time to their first event, needs one unit."
+        )
+
+
+def warn_of_repeated_rows(
+    table: Table, headers: Sequence[str], name: str, owner: Ints, times: Floats
+) -> None:
+    """Warn of event rows that are the same in every column, as a merge can leave them."""
+    order = np.lexsort((times, owner))
+    same = (np.diff(owner[order]) == 0) & (np.diff(times[order]) == 0)
+    suspects = table.take(np.union1d(order[1:][same], order[:-1][same]))
+    rows = pd.DataFrame(
+        {header: suspects.column(header).astype(str).to_numpy() for header in headers}
+    )
+    if (repeated := rows.duplicated().to_numpy()).any():
+        warn(
+            f"A row of {quote(name)} is repeated exactly for {suspects.who(repeated)}. Each row "
+            "counts as an event: remove the repeats, unless they are separate events."
+        )
+
+
 class PatientRows:
     """The rows of a table that may hold several for each patient."""
 
-    def __init__(self, df: pd.DataFrame, id: str) -> None:
+    def __init__(self, df: pd.DataFrame, id: str, *, fills_gaps: bool = True) -> None:
+        """With `fills_gaps`, a value on some of a patient's rows holds for the empty ones too."""
+        self._fills_gaps = fills_gaps
         self.table = Table(df, id)
-        self._df, self._id = df, id
+        self._df, self._id, self.headers = df, id, list(df.columns)
         if df.empty:
             raise DataError("The table has no rows, so there is nothing to reshape.")
         self.owner, ids = factorize(self.table.column(id))
@@ -64,7 +125,8 @@ class PatientRows:
             codes = merge_spellings(column.map(str), quiet=True)[0]
         filled = self._first_rows(np.flatnonzero(codes >= 0))
         source = np.where(filled >= 0, filled, self.first_row)
-        return source, (codes >= 0) & (codes != codes[source][self.owner])
+        may_be_empty = self._fills_gaps and not _FLAG.fullmatch(str(name))
+        return source, ((codes >= 0) | (not may_be_empty)) & (codes != codes[source][self.owner])
 
     def require_constant(self, name: str, role: str) -> None:
         """Refuse a column that changes within a patient."""
@@ -79,7 +141,7 @@ class PatientRows:
 
     def assemble(self, outcomes: Mapping[str, Any], *, used: Collection[str]) -> Frame:
         """Return ``id``, the columns that are constant within a patient, then the outcomes."""
-        columns = {"id": self._df[self._id].array.take(self.first_row)}
+        columns = {"id": self.table.column(self._id).array.take(self.first_row)}
         varying, first_example = [], ""
         for name in self._df.columns:
             if name in used or name == self._id == "id":
@@ -92,10 +154,12 @@ class PatientRows:
                 columns[f"{name}_original"] = self._df[name].array.take(source)
                 warn(f"Column {quote(name)} is written anew; the old one is '{name}_original'.")
             else:
-                columns[name] = self._df[name].array.take(source)
+                columns[name] = self.table.column(name).array.take(source)
         if varying:
             warn(
                 f"Columns that change within a patient are left out: {few(varying)}. "
                 f"{quote(varying[0])} changes for {first_example}."
             )
+        warn_of_twin_ids(self._id, pd.Series(columns["id"]))
+        warn_of_events_after_death(self.patients, _last_events(outcomes))
         return as_frame(pd.DataFrame({**columns, **outcomes}))

@@ -28,7 +28,9 @@ class AllPairsPart(ComparisonPart):
 
     @cached_property
     def summary(self) -> Frame:
-        return self.run.all_pairs.summary(confidence_level=self.plan.confidence_level)
+        return self.run.all_pairs.summary(
+            test=self.recipe.all_pairs_test, confidence_level=self.plan.confidence_level
+        )
 
     @cached_property
     def breakdown(self) -> Frame:

@@ -39,7 +39,9 @@ class MatchedPart(ComparisonPart):
     @cached_property
     def summary(self) -> Frame:
         plan = self.plan
-        return pair_table.summary(self.pairs, plan.method, plan.test, plan.confidence_level)
+        return pair_table.summary(
+            self.pairs, plan.method, self.recipe.matched_test, plan.confidence_level
+        )
 
     @cached_property
     def breakdown(self) -> Frame:
@@ -93,6 +95,7 @@ class MatchedPart(ComparisonPart):
         method = "every available method" if plan.method == "all" else f"the {plan.method} method"
         return [
             *self._pairing_in_words(),
-            f"For matched pairs, intervals used {method} and p-values the {plan.test} test "
-            "(see Matsouaka and Coles, Stat Methods Med Res 31(8), 2022).",
+            f"For matched pairs, intervals used {method} and p-values the "
+            f"{self.recipe.matched_test} test (see Matsouaka and Coles, Stat Methods Med Res "
+            f"31(8), 2022).",
         ]

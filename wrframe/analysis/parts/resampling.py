@@ -75,7 +75,9 @@ class ResamplingPart(Part):
     def pairings(self) -> Frame:
         """The results under the plan's number of other seeds, or else under 1,000."""
         plan = self.plan
-        return self.run.rematching.sensitivity(plan.test, plan.pairings or 1000, plan.seed, None)
+        return self.run.rematching.sensitivity(
+            self.recipe.matched_test, plan.pairings or 1000, plan.seed, None
+        )
 
     def draw(self, ax: Axes | None = None) -> Axes:
         """Draw the spread over pairings, with a line at the reported one."""
@@ -88,10 +90,10 @@ class ResamplingPart(Part):
         if tested is None or self.run.pairs is None:
             reason = self.recipe.why_not_rerandomized or "the plan turns it off"
             return f"No re-randomization test: {reason}."
-        paired = pair_table.test(self.run.pairs, self.plan.test)
+        paired = pair_table.test(self.run.pairs, self.recipe.matched_test)
         return (
             f"Re-randomization test: {state_pvalue(tested.pvalue)}, beside "
-            f"{state_pvalue(paired.pvalue)} for the {self.plan.test} test. {tested.note}"
+            f"{state_pvalue(paired.pvalue)} for the {self.recipe.matched_test} test. {tested.note}"
         )
 
     def _sensitivity_sentence(self) -> str:

@@ -16,7 +16,7 @@ from wrframe.endpoints.time_to_event import TimeToEvent
 from wrframe.errors import DataError, few, quote
 from wrframe.matching.match import METHODS
 
-_SCORE_KEYS = ("covariates", "score", "outcome", "penalizer")
+_SCORE_KEYS = ("covariates", "score", "outcome", "penalizer", "name")
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class MatchingSettings:
     score: str = "risk"
     outcome: Any = None
     penalizer: float = 0.0
+    name: str | None = None
     on: Sequence[str] = ()
     method: str = "nearest"
     caliper: float | None = None
@@ -66,6 +67,8 @@ def check_matching(given: object, endpoints: Sequence[Endpoint], arm: str) -> di
                 raise DataError(f"{key} is empty. Name at least one column.")
         for key in keys.keys() & {"caliper", "penalizer"}:
             arguments.non_negative(key, keys[key])
+        if "name" in keys:
+            arguments.text("name", keys["name"])
         settings = MatchingSettings(**keys)
         arguments.choice("method", settings.method, METHODS)
         arguments.whole("seed", settings.seed)

@@ -1,0 +1,31 @@
+"""Nothing happens to a patient after death."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+from wrframe.core.arrays import Floats
+from wrframe.core.columns import Table
+from wrframe.errors import quote, warn
+
+_DEATH = {"death", "deaths", "dead", "died", "mortality", "dth", "os", "acm", "cvdeath", "cvdth"}
+# Any other word may make it a composite that a patient outlives, as in "death or stroke".
+_QUALIFIERS = {"all", "any", "cause", "cv", "cardiovascular", "cardiac", "overall", "time", "to"}
+
+
+def names_death(name: str) -> bool:
+    """Tell whether an endpoint's name says that its event is a death."""
+    words = set(re.findall(r"[^\W_]+", name.casefold()))
+    return bool(words & _DEATH) and words <= _DEATH | _QUALIFIERS
+
+
+def warn_of_events_after_death(table: Table, last_events: Mapping[str, Floats]) -> None:
+    """Warn of later events, given each patient's last event time (or NaN) on each endpoint."""
+    for death in filter(names_death, last_events):
+        for name, times in last_events.items():
+            if (late := times > last_events[death] * (1 + 1e-9)).any():
+                warn(
+                    f"{quote(name)} has an event after {quote(death)} for {table.who(late)}. It is "
+                    "counted as it stands: correct one time or the other."
+                )

@@ -1,0 +1,27 @@
+"""Finding a column whose header is spelt a little differently."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import pandas as pd
+
+from wrframe.core.columns import Table
+
+
+def header_key(header: object) -> str:
+    """Return a form in which headers agree whatever their letter case and word separators."""
+    return re.sub(r"[\s_.-]+", "_", str(header).strip()).casefold()
+
+
+def respell_columns(df: pd.DataFrame, wanted: Iterable[str]) -> pd.DataFrame:
+    """Rename headers that differ from a `wanted` name only in letter case or word separators."""
+    Table(df)
+    names = [name for name in wanted if isinstance(name, str)]
+    renamed = {}
+    for name in names:
+        alike = [h for h in df.columns if h not in names and header_key(h) == header_key(name)]
+        if name not in df.columns and len(alike) == 1:
+            renamed[alike[0]] = name
+    return df.rename(columns=renamed) if renamed else df

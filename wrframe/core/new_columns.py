@@ -1,0 +1,55 @@
+"""Adding a step's column to a user's frame, without replacing theirs in silence."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Floats
+from wrframe.errors import quote, warn
+from wrframe.frame import Frame, as_frame
+
+# A note in ``attrs`` only spares repeated warnings. Where pandas loses it, no result changes.
+_NOTES = "wrframe"
+
+
+def _values(column: pd.Series[Any]) -> Floats | None:
+    numeric = column.ndim == 1 and column.dtype.kind in "biuf"
+    return column.to_numpy(dtype=float, na_value=np.nan) if numeric else None
+
+
+def _fingerprint(values: Floats) -> str:
+    return f"{len(values)} {np.isnan(values).sum()} {np.nansum(np.abs(values)):.9g}"
+
+
+def is_ours(df: pd.DataFrame, name: str) -> bool:
+    """Tell whether a column still holds what `add_column` wrote."""
+    note = df.attrs.get(_NOTES, {}).get(name)
+    values = _values(df[name]) if note and name in df.columns else None
+    return values is not None and note == _fingerprint(values)
+
+
+def add_column(df: pd.DataFrame, name: str, values: Floats, *, used: Collection[str] = ()) -> Frame:
+    """Return the frame with the column. Replacing the user's, or one that was `used`, warns."""
+    if arguments.text("name", name) in df.columns and (name in used or not is_ours(df, name)):
+        old = _values(df[name])
+        if old is None or not np.allclose(old, values, rtol=1e-9, atol=1e-12, equal_nan=True):
+            warn(
+                f"The column {quote(name)} exists already, and is replaced. To keep it, give the "
+                "new one another name with name= (in a plan, name under [matching])."
+            )
+    result = df.assign()
+    result[name] = values
+    result.attrs = df.attrs | {_NOTES: df.attrs.get(_NOTES, {}) | {name: _fingerprint(values)}}
+    return as_frame(result)
+
+
+def free_name(name: str, taken: Collection[object]) -> str:
+    """Return `name`, or a name like it that is not taken."""
+    while name in taken:
+        name = f"wr_{name}"
+    return name

@@ -1,0 +1,27 @@
+"""Finding one table's patients in another."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wrframe.core.arrays import Ints
+from wrframe.core.labels import alike, factorize, label_key
+
+
+def find_patients(patients: pd.Series[Any], ids: pd.Series[Any]) -> Ints:
+    """Return the row of `patients` that each of `ids` names, or -1.
+
+    An id that is not found as it is written is looked for in its other spellings, since one file
+    may keep 001 as text where another holds the number 1.
+    """
+    rows: Ints = pd.Index(patients).get_indexer(pd.Index(ids)).astype(np.int64, copy=False)
+    lost = rows < 0
+    if lost.any() and not (patients.dtype.kind in "iuf" and ids.dtype.kind in "iuf"):
+        own = patients.tolist()
+        by_key = {label_key(own[group[0]]): group[0] for group in alike(own) if len(group) == 1}
+        codes, unknown = factorize(ids[lost])
+        rows[lost] = np.array([*(by_key.get(label_key(id), -1) for id in unknown), -1])[codes]
+    return rows
