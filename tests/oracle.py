@@ -30,7 +30,7 @@ def _outlasts(a, b, endpoint):
 
 def _fewer_events(a, b, endpoint):
     times, follow_up = endpoint.columns
-    window = min(a[follow_up], b[follow_up])
+    window = min(a[follow_up], b[follow_up], endpoint.horizon or math.inf)
     ours, theirs = ([t for t in patient[times] if t <= window] for patient in (a, b))
     if len(ours) != len(theirs) or not ours or endpoint.tiebreak is None:
         return len(ours) < len(theirs)
@@ -114,3 +114,45 @@ def closest_first(df, on, caliper=None, exact=None, seed=0):
 
 def pairs_of(matched):
     return {frozenset(ids) for _, ids in matched.groupby("pair")["id"]}
+
+
+def redistributed(weights, time, is_complete):
+    """Go through the censorings in order, and hand each one's mass to the later patients."""
+    mass = weights / weights.sum()
+    for moment in sorted(set(time[~is_complete])):
+        giving, later = ~is_complete & (time == moment), time > moment
+        if mass[giving].sum():
+            mass = np.where(
+                later,
+                mass * (1 + mass[giving].sum() / mass[later].sum()),
+                np.where(giving, 0, mass),
+            )
+    return mass
+
+
+def weighted_estimates(trial, matrix, weights, horizon=None):
+    """The shares won and lost, and the arms' gap in x1, as a function of the patients' weights."""
+    total, sizes = np.zeros(3), 0
+    for site in trial.site.unique():
+        arms = [np.flatnonzero((trial.site == site) & (trial.trt == arm)) for arm in (1, 0)]
+        masses = plain = [weights[rows] / weights[rows].sum() for rows in arms]
+        if horizon is not None:
+            time = trial.death_time.to_numpy()
+            is_complete = (trial.death_event.to_numpy() == 1) | (time >= horizon)
+            masses = [redistributed(weights[rows], time[rows], is_complete[rows]) for rows in arms]
+        own, x = matrix[np.ix_(*arms)], trial.x1.to_numpy()
+        size = 1 / (1 / len(arms[0]) + 1 / len(arms[1]))
+        shares = [masses[0] @ side @ masses[1] for side in (own > 0, own < 0)]
+        total, sizes = (
+            total + size * np.array([*shares, plain[0] @ x[arms[0]] - plain[1] @ x[arms[1]]]),
+            sizes + size,
+        )
+    return total / sizes
+
+
+def influences(estimates, weights, step=1e-6):
+    """Each patient's influence, by finite differences in the case weight."""
+    nudges = step * np.diag(weights)
+    return np.array(
+        [(estimates(weights + nudge) - estimates(weights - nudge)) / (2 * step) for nudge in nudges]
+    )

@@ -22,12 +22,12 @@ FLOORS = [
     {"comparison"},
     {"analysis"},
     {"planning"},
-    {"example", "accessor", "cli", "__main__"},
+    {"example", "frame_plots", "accessor", "cli", "__main__"},
 ]
 # The type Frame needs the accessor's type, and Counts.plot imports its plots late.
 EXCEPTIONS = {
     ("wrframe.frame", "wrframe.accessor"),
-    ("wrframe.inference.counts", "wrframe.accessor"),
+    ("wrframe.inference.counts", "wrframe.frame_plots"),
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path

@@ -25,6 +25,7 @@ from wrframe.comparison.all_pairs import all_pairs
 from wrframe.comparison.all_pairs_result import AllPairs
 from wrframe.comparison.compare import compare
 from wrframe.comparison.pair_table import (
+    adjusted_counts,
     breakdown,
     counts,
     net_benefit,
@@ -33,6 +34,8 @@ from wrframe.comparison.pair_table import (
     win_odds,
     win_ratio,
 )
+from wrframe.comparison.regression import win_regression
+from wrframe.comparison.regression_result import WinRegression
 from wrframe.endpoints.binary import Binary
 from wrframe.endpoints.continuous import Continuous
 from wrframe.endpoints.ordinal import Ordinal
@@ -46,6 +49,7 @@ from wrframe.matching.balance import balance
 from wrframe.matching.match import match
 from wrframe.models.propensity import propensity_score
 from wrframe.models.risk import fit_risk_model, risk_score
+from wrframe.models.weights import propensity_weights
 from wrframe.planning.enumeration import operating_characteristics
 from wrframe.planning.simulation import simulate_power
 from wrframe.planning.sizing import power, power_curve, sample_size
@@ -73,7 +77,9 @@ __all__ = [
     "Significance",
     "Tally",
     "TimeToEvent",
+    "WinRegression",
     "__version__",
+    "adjusted_counts",
     "all_pairs",
     "analyze",
     "analyze_file",
@@ -93,6 +99,7 @@ __all__ = [
     "power",
     "power_curve",
     "propensity_score",
+    "propensity_weights",
     "read",
     "risk_score",
     "sample_size",
@@ -102,4 +109,5 @@ __all__ = [
     "test",
     "win_odds",
     "win_ratio",
+    "win_regression",
 ]

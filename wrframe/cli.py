@@ -62,7 +62,7 @@ def _counts(args: argparse.Namespace) -> str:
     summary = counts.summary(args.method, args.test, args.confidence_level)
     if args.json:
         return to_json(summary_record(summary) | {"confidence_level": args.confidence_level})
-    return to_text([str(counts), tables.summary(summary, args.confidence_level)])
+    return to_text([str(counts), tables.summary(summary)])
 
 
 def _sample_size(args: argparse.Namespace) -> str:

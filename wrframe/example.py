@@ -10,7 +10,14 @@ from wrframe.analysis.result import Analysis, contents_of
 from wrframe.comparison import pair_table
 from wrframe.inference.counts import Counts
 from wrframe.inference.results import ESTIMAND_NAMES
-from wrframe.reporting.blocks import ESTIMATE, INTERVAL, PVALUE, Column, Style, TableBlock
+from wrframe.reporting.blocks import (
+    ESTIMATE,
+    FULL_PVALUE,
+    INTERVAL,
+    Column,
+    Style,
+    TableBlock,
+)
 from wrframe.reporting.text import paragraph, to_text
 
 # Matsouaka and Coles, Stat Methods Med Res 31(8), 2022, by the number of endpoints.
@@ -39,7 +46,7 @@ def _side_by_side(results: dict[str, Counts]) -> str:
                 cells[name] = ESTIMATE(found.estimate)
                 cells[f"  {name} 95% CI, {method}"] = INTERVAL(found.lower, found.upper)
         for method in ("mcnemar", "pocock", "exact"):
-            cells[f"p, {method}"] = PVALUE(counts.test(method).pvalue)
+            cells[f"p, {method}"] = FULL_PVALUE(counts.test(method).pvalue)
         columns.append(Column(heading, list(cells.values())))
     return to_text([TableBlock("", [Column("Endpoint", list(cells)), *columns])])
 

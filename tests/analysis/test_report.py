@@ -120,6 +120,7 @@ def test_the_report_in_a_browser(browser, udca_report):
         "660 (9.1%)",
         "308 (4.3%)",
         "6,256 (86.6%)",
+        "6,255",
         "2.143",
     ]
 

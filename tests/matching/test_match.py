@@ -160,7 +160,9 @@ def test_spellings_of_an_id_agree(spell):
 
 def test_the_stored_udca_pairing_comes_again():
     stored = pd.read_csv(ROOT / "tests" / "stored" / "udca_pairs.csv")
-    assert udca_pairs().to_csv(index=False) == stored.astype({"level": "Int64"}).to_csv(index=False)
+    assert udca_pairs()[stored.columns].to_csv(index=False) == stored.astype(
+        {"level": "Int64"}
+    ).to_csv(index=False)
     scored = wr.datasets.load_udca().wr.risk_score(["stage", "bili"], SEVEN)
     pairs = set(map(frozenset, zip(stored.treated_id, stored.control_id, strict=True)))
     assert len(pairs) == 84

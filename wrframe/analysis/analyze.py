@@ -67,7 +67,7 @@ def analyze_file(
     Examples
     --------
     >>> wr.analyze_file(wr.datasets.path("udca.toml")).all_pairs.counts()
-    Tally(wins=2717, losses=1317, ties=3190)
+    7,224 pairs: 2,717 wins, 1,317 losses, 3,190 ties
     """
     with collect_warnings() as warnings:
         recipe = Recipe(_as_plan(plan))

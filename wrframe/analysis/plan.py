@@ -17,7 +17,7 @@ from wrframe.analysis.schema.data import DataSettings
 from wrframe.analysis.schema.endpoints import build_endpoint, endpoint_keys
 from wrframe.analysis.schema.keys import blaming, check_keys, check_labels, column_names
 from wrframe.analysis.schema.matching import check_matching
-from wrframe.comparison.all_pairs import MAX_PAIRS
+from wrframe.comparison.adjustments import MAX_PAIRS
 from wrframe.core import arguments
 from wrframe.core.arrays import Labels, Names
 from wrframe.endpoints.base import Endpoint

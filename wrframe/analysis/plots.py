@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from wrframe.analysis.parts.balance import BalancePart
-from wrframe.analysis.parts.comparison import draw_forest
+from wrframe.analysis.parts.comparison import draw_comparisons
 from wrframe.analysis.parts.contents import Contents
 from wrframe.analysis.parts.resampling import ResamplingPart
 from wrframe.reporting import plots
@@ -37,7 +37,7 @@ class AnalysisPlots:
 
     def forest(self, ax: Axes | None = None) -> Axes:
         """Draw the matched and the all-pairs win ratio."""
-        return draw_forest(self._contents.comparisons, ax)
+        return draw_comparisons(self._contents.comparisons, ax)
 
     def balance(self, ax: Axes | None = None) -> Axes:
         """Draw the balance of the columns that the matching uses."""

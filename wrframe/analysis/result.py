@@ -47,7 +47,7 @@ class Analysis(Printable):
         self.plan, self.patients, self.warnings = run.recipe.plan, run.patients, run.warnings
         self.pairs, self.all_pairs = run.pairs, run.all_pairs
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return self._contents.text(slow=False)
 
     def summary(self) -> Frame:

@@ -2,20 +2,134 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
-from wrframe.comparison.all_pairs_result import AllPairs, Stratum, check_pair_limit
-from wrframe.comparison.kernel import score_against
+from wrframe.comparison.adjustments import MAX_PAIRS, Adjustments, check_pair_limit
+from wrframe.comparison.all_pairs_result import AllPairs
+from wrframe.comparison.findings import AllPairsFindings
+from wrframe.comparison.imputations import split_imputations, warn_of_incomplete_set
+from wrframe.comparison.ipcw import FollowUp, warn_of_fragile_weights
+from wrframe.comparison.kernel import score_both_arms
+from wrframe.comparison.pooling import ComparedData
+from wrframe.comparison.stratum import Stratum
 from wrframe.core import arguments
-from wrframe.core.arrays import Labels, Names
+from wrframe.core.arrays import Flags, Floats, Ints, Labels, Names
 from wrframe.core.columns import Table
 from wrframe.core.workers import progress
+from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.hierarchy import Endpoints, hierarchy, read_outcomes
-from wrframe.errors import DataError, few, warn
+from wrframe.errors import DataError, collect_warnings, few, quote, warn
+from wrframe.inference.influence import Masses
 from wrframe.inference.ustatistics import WEIGHTS
+from wrframe.models.covariates import mean_filled_design
+from wrframe.models.weights import read_weights
 
-MAX_PAIRS = 1e12
+
+def _read_strata(
+    table: Table, names: list[str], is_treated: Flags, max_pairs: float
+) -> tuple[Ints, int]:
+    """Return each row's stratum, and the number of pairs."""
+    group = table.groups(names, "stratum")
+    sizes = np.bincount(2 * group + is_treated, minlength=2 * (group.max() + 1))
+    n_pairs = int(sizes[::2] @ sizes[1::2])
+    check_pair_limit(n_pairs, max_pairs)
+    if not n_pairs:
+        raise DataError(f"There are no pairs: no stratum of {few(names)} holds both arms.")
+    if (lonely := (sizes[::2] * sizes[1::2] == 0)[group]).any():
+        warn(
+            f"A stratum of {few(names)} that holds only one arm has weight 0. "
+            f"This leaves out {table.who(lonely)}."
+        )
+    return group, n_pairs
+
+
+@dataclass(frozen=True)
+class _Design:
+    """What every completed data set shares. Each array has a row per patient."""
+
+    endpoints: Sequence[Endpoint]
+    adjustments: Adjustments
+    weigh: Callable[[int, int], float]
+    strata: list[str]
+    is_treated: Flags
+    group: Ints
+    cluster: Ints | None
+
+    @cached_property
+    def cells(self) -> dict[int, tuple[Ints, Ints]]:
+        """The treated and the control rows of each stratum that has both."""
+        cell = 2 * self.group + self.is_treated
+        sizes = np.bincount(cell, minlength=2 * (self.group.max() + 1))
+        members = np.split(np.argsort(cell, kind="stable"), np.cumsum(sizes)[:-1])
+        both = enumerate(zip(members[1::2], members[::2], strict=True))
+        return {number: rows for number, rows in both if all(map(len, rows))}
+
+    def _name(self, table: Table, rows: Ints) -> str:
+        arm = "the treated arm" if self.is_treated[rows[0]] else "the control arm"
+        labels = ", ".join(
+            f"{name} = {quote(table.column(name).iloc[rows[0]])}" for name in self.strata
+        )
+        return f"{arm} of the stratum {labels}" if labels else arm
+
+    def _weighty_cells(self, table: Table, weights: Floats) -> set[int]:
+        """Return the strata in which both arms have some weight."""
+        found = set()
+        for number, both in self.cells.items():
+            if not (weightless := [rows for rows in both if not weights[rows].any()]):
+                found.add(number)
+            elif len(self.cells) > 1:
+                warn(
+                    f"Every weight is 0 in {self._name(table, weightless[0])}, so that stratum has "
+                    f"weight 0."
+                )
+        if not found:
+            raise DataError("Every patient of an arm has weight 0. Check patient_weights.")
+        return found
+
+    def compare(self, table: Table, advance: Callable[[int], object]) -> ComparedData:
+        """Compare the pairs of one data set."""
+        asked, weights = self.adjustments, np.ones(len(table))
+        if asked.patient_weights is not None:
+            weights = read_weights(table, asked.patient_weights)
+        weighty = self._weighty_cells(table, weights)
+        covariates = mean_filled_design(table, asked.adjust) if asked.adjust else (None, ())
+        outcomes = read_outcomes(
+            self.endpoints,
+            table,
+            self.is_treated,
+            None if asked.censoring == "ipcw" else asked.horizon,
+        )
+        follow_up = None
+        if asked.censoring == "ipcw" and asked.horizon is not None:
+            follow_up = FollowUp.read(table, self.endpoints[0], outcomes, asked.horizon)
+            arms = [
+                (rows, self._name(table, rows)) for number in weighty for rows in self.cells[number]
+            ]
+            follow_up.refuse_stranded(arms, weights, asked.horizon)
+
+        def masses_of(rows: Ints, number: int) -> Masses:
+            if number not in weighty:
+                return Masses.of(np.ones(len(rows)))
+            return (
+                Masses.of(weights[rows]) if follow_up is None else follow_up.masses(rows, weights)
+            )
+
+        strata = []
+        for number, (ours, theirs) in self.cells.items():
+            masses = masses_of(ours, number), masses_of(theirs, number)
+            is_even = not any(np.ptp(arm.mass) for arm in masses)
+            scores = score_both_arms(
+                outcomes, ours, theirs, advance, None if is_even else [arm.mass for arm in masses]
+            )
+            weight = self.weigh(len(ours), len(theirs)) if number in weighty else 0
+            strata.append(Stratum(number, (ours, theirs), weight, masses, scores))
+        warn_of_fragile_weights(strata)
+        return ComparedData(outcomes, strata, self.is_treated, weights, self.cluster, *covariates)
 
 
 def all_pairs(
@@ -29,8 +143,16 @@ def all_pairs(
     weights: str = "cmh",
     id: str | None = None,
     max_pairs: float = MAX_PAIRS,
+    horizon: float | None = None,
+    censoring: str = "gehan",
+    adjust: Names = (),
+    patient_weights: str | None = None,
+    cluster: str | None = None,
+    imputation: str | None = None,
 ) -> AllPairs:
     """Compare every treated patient with every control: the unmatched analysis.
+
+    The options work in any combination.
 
     Parameters
     ----------
@@ -47,9 +169,26 @@ def all_pairs(
     weights : {"cmh", "pairs", "equal"}, default "cmh"
         A stratum's weight: n_t n_c / (n_t + n_c), n_t n_c, or 1.
     id : str, optional
-        The patient's id; by default the column ``id``, if there is one. No id may occur twice.
+        The patient's id; by default the column ``id``, if there is one. No id may occur twice,
+        unless it is also the `cluster`, as for two eyes.
     max_pairs : float, default 1e12
         More pairs than this are refused.
+    horizon : float, optional
+        Cuts every time-to-event and recurrent endpoint. An endpoint's own earlier horizon holds.
+    censoring : {"gehan", "ipcw"}, default "gehan"
+        Gehan's rule passes a pair that censoring leaves open down to the next endpoint. Inverse
+        probability of censoring weights estimate what full follow-up to the `horizon` would have
+        shown; use them when many are censored before it. The first endpoint must be a time to
+        event.
+    adjust : str or list of str, optional
+        Baseline covariates, for Koch's adjustment. It narrows the interval of a randomized trial,
+        and is no remedy for confounding.
+    patient_weights : str, optional
+        A column of weights, such as that of `propensity_weights`. They are taken as known.
+    cluster : str, optional
+        A column that groups patients who are not independent, such as a randomized clinic.
+    imputation : str, optional
+        A column that numbers stacked, completed data sets, which Rubin's rules combine.
 
     Returns
     -------
@@ -62,38 +201,41 @@ def all_pairs(
     >>> print(result.win_ratio())
     Win ratio 1.468 (95% CI 1.170 to 1.844, u-statistic)
     """
-    ranking, everyone = hierarchy(endpoints), Table(df, id)
+    asked = Adjustments(
+        horizon,
+        censoring,
+        arguments.distinct("adjust", adjust),
+        patient_weights,
+        cluster,
+        imputation,
+    )
+    ranking, everyone = hierarchy(endpoints, horizon), Table(df, id)
     weigh = WEIGHTS[arguments.choice("weights", weights, WEIGHTS)]
     arms, names = everyone.arms(arm, treated, control), arguments.distinct("strata", strata)
     table, is_treated = everyone.take(arms.either), arms.treated[arms.either]
-    group = table.groups(names, "stratum")
-    sizes = np.bincount(2 * group + is_treated, minlength=2 * (group.max() + 1))
-    n_pairs = int(sizes[::2] @ sizes[1::2])
-    check_pair_limit(n_pairs, arguments.limit("max_pairs", max_pairs))
-    if table.id_column is not None:
-        table.unique_ids()
-    if not n_pairs:
-        raise DataError(f"There are no pairs: no stratum of {few(names)} holds both arms.")
-    if (lonely := (sizes[::2] * sizes[1::2] == 0)[group]).any():
-        warn(
-            f"A stratum of {few(names)} that holds only one arm has weight 0. "
-            f"This leaves out {table.who(lonely)}."
+    clusters = None if cluster is None else table.groups([cluster], "cluster")
+    data_sets = [table]
+    if imputation is not None:
+        fixed = [is_treated.astype(np.int64), table.groups(names, "stratum")]
+        sets = split_imputations(
+            table, imputation, fixed if clusters is None else [*fixed, clusters]
         )
-    outcomes = read_outcomes(ranking, table)
-    members = np.split(np.argsort(2 * group + is_treated), np.cumsum(sizes)[:-1])
-    found, first_rows = [], []
-    with progress(2 * n_pairs, "Comparing pairs") as advance:
-        for theirs, ours in zip(members[::2], members[1::2], strict=True):
-            first_rows.append(ours[0] if len(ours) else theirs[0])
-            if len(ours) and len(theirs):
-                scores = score_against(outcomes, ours, theirs, advance)
-                # Their own pass is cheaper than summing columns of bits. Their losses are our wins.
-                mirrored = score_against(outcomes, theirs, ours, advance).by_patient[::-1]
-                weight = weigh(len(ours), len(theirs))
-                found.append(
-                    Stratum(ours, theirs, weight, scores.by_endpoint, scores.by_patient, mirrored)
-                )
-            else:
-                found.append(Stratum.empty(ours, theirs, len(ranking)))
-    labels = df[names].iloc[table.positions[first_rows]].reset_index(drop=True)
-    return AllPairs([endpoint.name for endpoint in ranking], outcomes, found, labels, max_pairs)
+        data_sets, is_treated = [table.take(rows) for rows in sets], is_treated[sets[0]]
+        clusters = None if clusters is None else clusters[sets[0]]
+    group, n_pairs = _read_strata(
+        data_sets[0], names, is_treated, arguments.limit("max_pairs", max_pairs)
+    )
+    if table.id_column not in (None, cluster):
+        data_sets[0].unique_ids()
+    design = _Design(ranking, asked, weigh, names, is_treated, group, clusters)
+    with progress(2 * n_pairs * len(data_sets), "Comparing pairs") as advance:
+        compared = [design.compare(each, advance) for each in data_sets]
+    if imputation is not None:
+        warn_of_incomplete_set(imputation, [data.outcomes for data in compared])
+    first_rows = data_sets[0].take(
+        np.unique(group, return_index=True)[1] if names else np.arange(0)
+    )
+    labels = {name: first_rows.column(name).array for name in names}
+    with collect_warnings(silent=True):  # no result depends on these ids
+        ids = data_sets[0].ids().array.copy()
+    return AllPairs(AllPairsFindings(ranking, asked, compared, ids, group, labels, max_pairs))

@@ -2,90 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from wrframe.comparison.kernel import score_against
+from wrframe.comparison.findings import AllPairsFindings
 from wrframe.core import arguments
-from wrframe.core.arrays import Ints
-from wrframe.core.workers import progress
-from wrframe.endpoints.rule import Outcome
-from wrframe.errors import DataError, few
+from wrframe.endpoints.hierarchy import labels_of
+from wrframe.errors import DataError, few, warn
 from wrframe.frame import Frame, as_frame
-from wrframe.inference.breakdown import breakdown_table
+from wrframe.inference.homogeneity import cochran_q
 from wrframe.inference.results import (
     ESTIMAND_NAMES,
     Estimate,
     Printable,
     Significance,
     Tally,
+    join_notes,
     summary_table,
 )
-from wrframe.inference.ustatistics import (
-    METHOD,
-    PERMUTATION_TEST,
-    WinLossShares,
-    finkelstein_schoenfeld,
-    homogeneity,
-)
+from wrframe.inference.score_tests import PERMUTATION, finkelstein_schoenfeld, permutation_test
+from wrframe.inference.ustatistics import ALL_PAIRS_TESTS, METHOD
 from wrframe.reporting import plots, tables
+from wrframe.reporting.forest import draw_forest, row_labels
 from wrframe.reporting.text import to_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def check_pair_limit(n_pairs: int, max_pairs: float) -> None:
-    """Refuse a run that would take too long."""
-    if n_pairs > max_pairs:
-        raise DataError(
-            f"There are {n_pairs:,} pairs to compare, over the limit of {max_pairs:g}. "
-            "Raise max_pairs to run it anyway, or use strata."
-        )
-
-
-@dataclass(frozen=True)
-class Stratum:
-    """One stratum's rows and counts. Row 0 of a count is the treated arm's wins; row 1, losses."""
-
-    treated: Ints
-    control: Ints
-    weight: float
-    by_endpoint: Ints
-    by_treated: Ints
-    by_control: Ints
-
-    @classmethod
-    def empty(cls, treated: Ints, control: Ints, n_endpoints: int) -> Stratum:
-        """Stand for a stratum that holds one arm only."""
-        zeros = (
-            np.zeros((2, n), dtype=np.int64) for n in (n_endpoints, len(treated), len(control))
-        )
-        return cls(treated, control, 0.0, *zeros)
-
-    @property
-    def n_pairs(self) -> int:
-        """The number of treated-control pairs."""
-        return len(self.treated) * len(self.control)
-
-    @cached_property
-    def shares(self) -> WinLossShares:
-        """The stratum's own shares of wins and losses."""
-        return WinLossShares.from_margins(self.by_treated, self.by_control)
-
-
-def _tally(strata: Sequence[Stratum]) -> Tally:
-    wins, losses = np.sum([stratum.by_endpoint for stratum in strata], axis=(0, 2)).tolist()
-    return Tally(wins, losses, sum(stratum.n_pairs for stratum in strata) - wins - losses)
-
-
 class AllPairs(Printable):
-    """The result of `all_pairs`. Counts are raw; ratios are weighted over the strata.
+    """The result of `all_pairs`. Counts are raw; ratios carry the strata and every adjustment.
 
     Examples
     --------
@@ -94,28 +43,22 @@ class AllPairs(Printable):
     ...
     """
 
-    def __init__(
-        self,
-        endpoints: list[str],
-        outcomes: list[Outcome],
-        strata: list[Stratum],
-        labels: pd.DataFrame,
-        max_pairs: float,
-    ) -> None:
-        self._endpoints, self._outcomes, self._max_pairs = endpoints, outcomes, max_pairs
-        self._every_stratum, self._labels = strata, labels
-        self._strata = [stratum for stratum in strata if stratum.n_pairs]
-        self._weights = np.array([stratum.weight for stratum in self._strata], dtype=float)
-        self._shares = WinLossShares.pool(
-            [stratum.shares for stratum in self._strata], self._weights
-        )
+    def __init__(self, findings: AllPairsFindings) -> None:
+        self._findings = findings
+        self._note = findings.adjustments.note(findings.endpoints)
 
-    def __repr__(self) -> str:
-        within = "" if self._labels.columns.empty else f" within {few(self._labels.columns)}"
-        heading = f"All pairs{within}. {self.counts()}"
-        return to_text(
-            [heading, tables.breakdown(self.breakdown()), tables.summary(self.summary(), 0.95)]
+    def __str__(self) -> str:
+        found = self._findings
+        within = f" within {few(found.labels)}" if found.labels else ""
+        by_endpoint = tables.breakdown(
+            found.breakdown_without_unknown,
+            labels_of(found.endpoints),
+            notes=found.adjustments.breakdown_notes,
         )
+        estimates = tables.summary(
+            self.summary(), tables.shares_in_words(found.shares.mean, self.counts())
+        )
+        return to_text([f"All pairs{within}. {self.counts()}", by_endpoint, estimates])
 
     def counts(self) -> Tally:
         """Count wins, losses and ties, unweighted.
@@ -123,13 +66,14 @@ class AllPairs(Printable):
         Examples
         --------
         >>> wr.datasets.load_udca().wr.all_pairs(["death"], "trt", treated=1).counts()
-        Tally(wins=660, losses=308, ties=6256)
+        7,224 pairs: 660 wins, 308 losses, 6,256 ties
         """
-        return _tally(self._strata)
+        return self._findings.tally()
 
     def _estimate(self, estimand: str, method: str, confidence_level: float) -> Estimate:
         arguments.choice("method for all pairs", method, [METHOD])
-        return self._shares.estimate(estimand, confidence_level)
+        found = self._findings.shares.estimate(estimand, confidence_level)
+        return replace(found, note=join_notes(found.note, self._note))
 
     def win_ratio(self, method: str = METHOD, confidence_level: float = 0.95) -> Estimate:
         """Estimate wins over losses, with an interval that is symmetric on the log scale.
@@ -191,38 +135,58 @@ class AllPairs(Printable):
         """
         return self._estimate("win_odds", method, confidence_level)
 
-    @cached_property
-    def _scores_against_everyone(self) -> list[tuple[Ints, Ints]]:
-        """Each patient's wins less losses in the stratum. It doubles the work, so it waits."""
-        work = sum(len(s.treated) ** 2 + len(s.control) ** 2 for s in self._strata)
-        check_pair_limit(work // 2, self._max_pairs)
-        with progress(work, "Scoring patients") as advance:
+    def _test(
+        self,
+        estimand: str,
+        method: str,
+        alternative: str,
+        null: float = 1.0,
+        n: int = 9999,
+        seed: int = 0,
+    ) -> Significance:
+        findings = self._findings
+        if arguments.choice("The test for all pairs", method, ALL_PAIRS_TESTS) == METHOD:
+            found = findings.shares.test(estimand, alternative, null)
+        elif null != 1:
+            raise DataError(
+                f"The {method} test is one of no difference. For null={null:g}, use the {METHOD} "
+                f"test."
+            )
+        else:
+            findings.adjustments.refuse_score_test(method)
+            scores = findings.scores_against_everyone
+            found = (
+                permutation_test(scores, alternative, n, seed)
+                if method == PERMUTATION
+                else finkelstein_schoenfeld(scores, alternative)
+            )
+        return replace(found, note=join_notes(found.note, self._note))
 
-            def net(rows: Ints, against_other_arm: Ints) -> Ints:
-                within = score_against(self._outcomes, rows, rows, advance).by_patient
-                wins, losses = within + against_other_arm
-                return np.asarray(wins - losses)
-
-            return [
-                (net(s.treated, s.by_treated), net(s.control, s.by_control[::-1]))
-                for s in self._strata
-            ]
-
-    def _test(self, estimand: str, method: str, alternative: str) -> Significance:
-        if arguments.choice("The test for all pairs", method, (METHOD, PERMUTATION_TEST)) == METHOD:
-            return self._shares.test(estimand, alternative)
-        return finkelstein_schoenfeld(self._scores_against_everyone, alternative)
-
-    def test(self, method: str = METHOD, alternative: str = "two-sided") -> Significance:
+    def test(
+        self,
+        method: str = METHOD,
+        alternative: str = "two-sided",
+        *,
+        null: float = 1.0,
+        n: int = 9999,
+        seed: int = 0,
+    ) -> Significance:
         """Test for no difference between the arms.
 
         Parameters
         ----------
-        method : {"u-statistic", "finkelstein-schoenfeld"}, default "u-statistic"
-            The first tests the log ratio. The second uses the permutation variance, adds strata
-            without weights, and answers even with no wins or no losses.
+        method : {"u-statistic", "finkelstein-schoenfeld", "permutation"}, default "u-statistic"
+            The first tests the log ratio, and agrees with its interval. The other two score each
+            patient against all others in the stratum, and suit a small trial or one with no wins or
+            no losses: Finkelstein and Schoenfeld's test takes the total score as normal, and the
+            permutation test shuffles the arms. They allow strata and a horizon, and nothing more.
         alternative : {"two-sided", "greater", "less"}, default "two-sided"
             ``"greater"`` means that the treated arm wins more often.
+        null : float, default 1
+            The win ratio under the null hypothesis. For non-inferiority, give the margin, such as
+            0.8, with ``alternative="greater"``.
+        n, seed : int, default 9999 and 0
+            The number of shuffles for the permutation test, and their seed.
 
         Returns
         -------
@@ -234,7 +198,11 @@ class AllPairs(Printable):
         >>> round(result.test("finkelstein-schoenfeld").pvalue, 2)
         0.17
         """
-        return self._test("win_ratio", method, alternative)
+        if method != PERMUTATION and (n, seed) != (9999, 0):
+            warn("n and seed have no effect, since only the permutation test is random.")
+        return self._test(
+            "win_ratio", method, alternative, arguments.positive("null", null), n, seed
+        )
 
     def summary(
         self, method: str = METHOD, test: str = METHOD, confidence_level: float = 0.95
@@ -244,7 +212,7 @@ class AllPairs(Printable):
         Parameters
         ----------
         method : {"u-statistic", "all"}
-        test : {"u-statistic", "finkelstein-schoenfeld"}
+        test : {"u-statistic", "finkelstein-schoenfeld", "permutation"}
         confidence_level : float, default 0.95
 
         Returns
@@ -259,8 +227,13 @@ class AllPairs(Printable):
         ['win_ratio', 'net_benefit', 'win_odds']
         """
         method = METHOD if method == "all" else method
+        # A test on the patients' scores is the same for every estimand.
+        shared = None if test == METHOD else self._test("win_ratio", test, "two-sided")
         rows = [
-            (self._estimate(name, method, confidence_level), self._test(name, test, "two-sided"))
+            (
+                self._estimate(name, method, confidence_level),
+                shared or self._test(name, test, "two-sided"),
+            )
             for name in ESTIMAND_NAMES
         ]
         return summary_table(self.counts(), rows)
@@ -272,19 +245,53 @@ class AllPairs(Printable):
         -------
         DataFrame
             ``endpoint``, ``wins``, ``losses``, ``undecided`` and ``cumulative_win_ratio``.
+            ``p_win`` and ``p_loss`` are the endpoint's shares, weighted as the ratio is, but before
+            any adjustment for covariates. ``unknown`` is the part of ``undecided`` that censoring
+            or a missing value left open, on this endpoint or a higher one; the rest are true ties.
 
         Examples
         --------
         >>> udca = wr.datasets.load_udca()
-        >>> udca.wr.all_pairs(["death", "transplant"], "trt", treated=1).breakdown().round(2)
+        >>> result = udca.wr.all_pairs(["death", "transplant"], "trt", treated=1)
+        >>> result.breakdown().iloc[:, :5].round(2)
              endpoint  wins  losses  undecided  cumulative_win_ratio
         0       death   660     308       6256                  2.14
         1  transplant   384     315       5557                  1.68
         """
-        counts = np.array([stratum.by_endpoint for stratum in self._strata])
-        per_pair = self._weights / [stratum.n_pairs for stratum in self._strata]
-        weighted = np.tensordot(per_pair, counts, axes=1).astype(float)
-        return breakdown_table(self._endpoints, counts.sum(axis=0), self.counts().n_pairs, weighted)
+        return as_frame(self._findings.breakdown.copy())
+
+    def patient_scores(self) -> Frame:
+        """Give the shares of their own pairs that each patient won and lost.
+
+        Returns
+        -------
+        DataFrame
+            ``id``, ``is_treated``, ``won`` and ``lost``, each from the patient's own side.
+            Opponents count by their weights, and imputations are averaged. A patient without
+            opponents has missing shares.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"id": list("abc"), "trt": [1, 0, 0], "walk": [300, 250, 400]})
+        >>> walk = wr.Continuous("walk", better="higher")
+        >>> df.wr.all_pairs([walk], "trt", treated=1).patient_scores()
+          id  is_treated  won  lost
+        0  a        True  0.5   0.5
+        1  b       False  0.0   1.0
+        2  c       False  1.0   0.0
+        """
+        found = self._findings
+        won, lost = found.own_shares().T
+        return as_frame(
+            pd.DataFrame(
+                {
+                    "id": found.ids,
+                    "is_treated": found.data_sets[0].is_treated,
+                    "won": won,
+                    "lost": lost,
+                }
+            )
+        )
 
     def homogeneity_test(self) -> Significance:
         """Test that the strata share one win ratio, by Cochran's Q on the log ratios.
@@ -296,20 +303,23 @@ class AllPairs(Printable):
         >>> result.homogeneity_test().method
         'cochran-q'
         """
-        return homogeneity([stratum.shares for stratum in self._strata])
+        return cochran_q(
+            [shares.on_scale("win_ratio")[:2] for shares in self._findings.shares_by_stratum]
+        )
 
-    def by_stratum(self, confidence_level: float = 0.95) -> Frame:
-        """Tabulate each stratum's own win ratio.
+    def by_stratum(self, confidence_level: float = 0.95, *, estimand: str = "win_ratio") -> Frame:
+        """Tabulate each stratum's own estimate.
 
         Parameters
         ----------
         confidence_level : float, default 0.95
+        estimand : {"win_ratio", "net_benefit", "win_odds"}, default "win_ratio"
 
         Returns
         -------
         DataFrame
             The strata's columns, ``n_treated``, ``n_control`` and ``weight``; the columns of
-            `summary`; and ``homogeneity_pvalue``, the same in every row.
+            `summary`; and ``homogeneity_pvalue``, the test of the win ratios, in every row.
 
         Examples
         --------
@@ -320,36 +330,53 @@ class AllPairs(Printable):
         0      0         30         23
         1      1         56         61
         """
-        rows = []
-        for stratum in self._every_stratum:
-            if stratum.n_pairs:
-                estimate = stratum.shares.estimate("win_ratio", confidence_level)
-                tested = stratum.shares.test("win_ratio", "two-sided")
-            else:
-                note = "Only one arm is here."
-                estimate = Estimate(
-                    "win_ratio", np.nan, np.nan, np.nan, METHOD, confidence_level, note
-                )
-                tested = Significance(np.nan, np.nan, METHOD)
-            rows.append(summary_table(_tally([stratum]), [(estimate, tested)]))
-        sizes = pd.DataFrame(
-            [
-                (len(s.treated), len(s.control), s.weight / self._weights.sum())
-                for s in self._every_stratum
-            ],
-            columns=["n_treated", "n_control", "weight"],
+        found = self._findings
+        arguments.choice("estimand", estimand, ESTIMAND_NAMES)
+        places = {stratum.number: place for place, stratum in enumerate(found.strata)}
+        sizes = np.bincount(
+            2 * found.group + ~found.data_sets[0].is_treated, minlength=2 * found.group.max() + 2
         )
-        table = pd.concat([sizes, pd.concat(rows, ignore_index=True)], axis=1)
+        rows, weights = [], np.zeros(len(sizes) // 2)
+        for number in range(len(weights)):
+            if (place := places.get(number)) is None:
+                estimate = Estimate(
+                    estimand,
+                    np.nan,
+                    np.nan,
+                    np.nan,
+                    METHOD,
+                    confidence_level,
+                    "Only one arm is here.",
+                )
+                tally, tested = Tally(0, 0, 0), Significance(np.nan, np.nan, METHOD)
+            else:
+                shares, tally = found.shares_by_stratum[place], found.tally(slice(place, place + 1))
+                estimate, weights[number] = (
+                    shares.estimate(estimand, confidence_level),
+                    found.strata[place].weight,
+                )
+                tested = shares.test(estimand, "two-sided")
+                tested = replace(tested, note=join_notes(tested.note, self._note))
+            rows.append(summary_table(tally, [(estimate, tested)]))
+        counted = pd.DataFrame(
+            {"n_treated": sizes[::2], "n_control": sizes[1::2], "weight": weights / weights.sum()}
+        )
+        table = pd.concat([counted, pd.concat(rows, ignore_index=True)], axis=1)
         table["homogeneity_pvalue"] = self.homogeneity_test().pvalue
-        labels = self._labels.rename(
+        labels = pd.DataFrame(found.labels).rename(
             columns=lambda name: f"stratum_{name}" if name in table else name
         )
-        return as_frame(pd.concat([labels, table], axis=1))
+        return as_frame(pd.concat([labels, table], axis=1) if found.labels else table)
 
     @property
     def plot(self) -> AllPairsPlots:
         """The plots: ``breakdown``, ``flow`` and ``forest``."""
         return AllPairsPlots(self)
+
+
+def findings_of(result: AllPairs) -> AllPairsFindings:
+    """Return the numbers behind a result, for the package's own use."""
+    return result._findings
 
 
 class AllPairsPlots:
@@ -363,22 +390,23 @@ class AllPairsPlots:
     """
 
     def __init__(self, result: AllPairs) -> None:
-        self._result = result
+        self._result, self._findings = result, findings_of(result)
+        self._labels = labels_of(self._findings.endpoints)
 
     def breakdown(self, ax: Axes | None = None) -> Axes:
         """Draw the wins, ties and losses at each endpoint."""
-        return plots.breakdown(self._result.breakdown(), ax)
+        return plots.breakdown(self._findings.breakdown_without_unknown, ax, self._labels)
 
     def flow(self, ax: Axes | None = None) -> Axes:
         """Draw the flow of pairs down the hierarchy."""
-        return plots.flow(self._result.breakdown(), ax)
+        return plots.flow(self._findings.breakdown_without_unknown, ax, self._labels)
 
-    def forest(self, ax: Axes | None = None, *, confidence_level: float = 0.95) -> Axes:
-        """Draw the win ratio of each stratum, and of all."""
-        strata = self._result.by_stratum(confidence_level)
-        overall = self._result.summary(confidence_level=confidence_level).head(1)
-        labels = plots.row_labels(strata) if len(strata) > 1 else []
-        table = pd.concat([strata.head(len(labels)), overall])
-        return plots.forest(
-            table, ax, labels=[*labels, "All pairs"], confidence_level=confidence_level
-        )
+    def forest(
+        self, ax: Axes | None = None, *, confidence_level: float = 0.95, estimand: str = "win_ratio"
+    ) -> Axes:
+        """Draw the estimate of each stratum, and of all."""
+        strata = self._result.by_stratum(confidence_level, estimand=estimand)
+        overall = self._result.summary(confidence_level=confidence_level)
+        labels = row_labels(strata) if len(strata) > 1 else []
+        table = pd.concat([strata.head(len(labels)), overall[overall["estimand"] == estimand]])
+        return draw_forest(table, ax, labels=[*labels, "All pairs"])

@@ -3,45 +3,75 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wrframe.comparison.handicap import HANDICAP, fit_slope
+from wrframe.comparison.verdicts import RESULTS, decide_pairs, result_codes
 from wrframe.core import arguments
-from wrframe.core.arrays import Ints, Labels, Names
+from wrframe.core.arrays import Floats, Ints, Labels, Names
 from wrframe.core.columns import Table
 from wrframe.core.labels import merge_spellings
 from wrframe.endpoints.hierarchy import Endpoints, hierarchy, read_outcomes
-from wrframe.endpoints.rule import Mask, Outcome
-from wrframe.errors import DataError, quote
+from wrframe.endpoints.rule import Outcome
+from wrframe.errors import DataError, quote, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.matching.pairing import read_pairs
 
-RESULTS = ("win", "loss", "tie")
-COLUMNS = ("pair", "treated_id", "control_id", "result", "decided_by", "level")
+UNKNOWN_FROM = "wr_unknown_from"
+COLUMNS = (
+    "pair",
+    "treated_id",
+    "control_id",
+    "result",
+    "decided_by",
+    "level",
+    UNKNOWN_FROM,
+    HANDICAP,
+)
 
 
-def _ask(outcome: Outcome, treated: Ints, control: Ints, number: int) -> tuple[Mask, Mask]:
-    our_achieved, our_to_beat = outcome.question(number, treated)
-    their_achieved, their_to_beat = outcome.question(number, control)
-    return our_achieved >= their_to_beat, their_achieved >= our_to_beat
+def _refuse_split(paired: Table, name: str, codes: Ints, consequence: str) -> None:
+    ours, theirs = np.split(codes, 2)
+    paired.refuse(
+        np.append(ours != theirs, np.zeros(len(ours), dtype=bool)),
+        f"Column {quote(name)} differs within a pair, so it cannot {consequence}",
+        f"To compare within its groups, match with exact={quote(name)}.",
+    )
 
 
-def decide_pairs(outcomes: Sequence[Outcome], treated: Ints, control: Ints) -> Ints:
-    """Return the level that decides each pair: positive for a win, negative for a loss, or 0."""
-    verdict = np.zeros(len(treated), dtype=np.int64)
-    open_pairs = np.arange(len(treated))
-    for position, outcome in enumerate(outcomes, 1):
-        win, loss = outcome.decide(partial(_ask, outcome, treated[open_pairs], control[open_pairs]))
-        verdict[open_pairs[win]], verdict[open_pairs[loss]] = position, -position
-        open_pairs = open_pairs[~(win | loss)]
-    return verdict
+def _unknown_from(outcomes: Sequence[Outcome], verdict: Ints) -> pd.arrays.IntegerArray:
+    """Return the first level that censoring or a missing value left open, if the pair passed it."""
+    first = np.zeros(len(verdict), dtype=np.int64)
+    for position, outcome in reversed(list(enumerate(outcomes, 1))):
+        passed = (verdict == 0) | (np.abs(verdict) > position)
+        first[passed & ~outcome.is_complete.reshape(2, -1).all(axis=0)] = position
+    return pd.arrays.IntegerArray(first, mask=first == 0)
 
 
-def result_codes(verdict: Ints) -> Ints:
-    """Return each verdict's place in `RESULTS`."""
-    return np.where(verdict == 0, 2, verdict < 0)
+def handicaps(
+    paired: Table, outcomes: Sequence[Outcome], adjust: str, strata: Names | None
+) -> tuple[float, Floats]:
+    """Return the slope and each pair's handicap. `paired` has the treated, then controls."""
+    if not isinstance(adjust, str):
+        raise DataError(
+            f"adjust names one score column, such as 'risk_score', not {quote(adjust)}."
+        )
+    score, names = paired.numbers(adjust), arguments.distinct("strata", strata)
+    paired.refuse(
+        np.isnan(score),
+        f"The score {quote(adjust)} is missing in a pair",
+        "Fill it in, or match on it, which leaves these patients unpaired.",
+    )
+    for name in names:
+        _refuse_split(paired, name, paired.groups([name], "stratum"), "be a stratum")
+    ours, theirs = np.split(np.arange(len(paired)), 2)
+    slope = fit_slope(
+        outcomes, score, paired.groups(names, "stratum"), [ours, theirs], paired.ids()
+    )
+    return slope, slope * (score[ours] - score[theirs])
 
 
 def compare(
@@ -54,6 +84,9 @@ def compare(
     control: Labels = None,
     id: str | None = None,
     keep: Names = (),
+    adjust: str | None = None,
+    strata: Names | None = None,
+    horizon: float | None = None,
 ) -> Frame:
     """Compare the two patients of each pair, endpoint by endpoint, until one decides.
 
@@ -71,12 +104,21 @@ def compare(
         The patient's id; by default the column ``id``, else the index.
     keep : str or list of str, optional
         Columns to carry over. Both patients of a pair must have the same value.
+    adjust : str, optional
+        A score column, such as ``"risk_score"``. Each pair is then scored against its handicap in
+        that score, so that intervals hold their level although the matches are imperfect. This is
+        wrframe's own method, and not the paper's.
+    strata : str or list of str, optional
+        With `adjust`, the columns that were matched exactly.
+    horizon : float, optional
+        Cuts every time-to-event and recurrent endpoint. An endpoint's own earlier horizon holds.
 
     Returns
     -------
     DataFrame
         The pair table: ``pair``, ``treated_id``, ``control_id``, ``result`` (win, loss or tie),
-        ``decided_by`` and ``level``. The last two are missing for a tie.
+        ``decided_by`` and ``level``. The last two are missing for a tie. ``wr_unknown_from`` is the
+        first level that censoring or a missing value left open. `adjust` adds ``wr_handicap``.
 
     Examples
     --------
@@ -84,18 +126,18 @@ def compare(
     ...     {"id": [7, 7, 8, 8], "drug": [1, 0, 1, 0], "letters": [70, 55, 62, 60]}
     ... )
     >>> vision = wr.Continuous("letters", better="higher", threshold=5)
-    >>> eyes.wr.compare([vision], pair="id", arm="drug", treated=1)
+    >>> eyes.wr.compare([vision], pair="id", arm="drug", treated=1).iloc[:, :6]
        pair  treated_id  control_id result decided_by  level
     0     7           7           7    win    letters      1
     1     8           8           8    tie        NaN   <NA>
     """
-    ranking, table = hierarchy(endpoints), Table(df, id)
+    ranking, table = hierarchy(endpoints, horizon), Table(df, id)
     ours, theirs = read_pairs(table, pair, arm, treated, control)
     count, paired = len(ours), table.take(np.concatenate([ours, theirs]))
-    outcomes = read_outcomes(ranking, paired)
+    outcomes = read_outcomes(ranking, paired, np.arange(2 * count) < count, horizon)
     verdict = decide_pairs(outcomes, np.arange(count), np.arange(count, 2 * count))
     ids, names = paired.ids().array, [endpoint.name for endpoint in ranking]
-    columns = {
+    columns: dict[str, Any] = {
         "pair": paired.column(pair).array[:count],
         "treated_id": ids[:count],
         "control_id": ids[count:],
@@ -107,11 +149,11 @@ def compare(
         column = paired.column(name)
         if name in COLUMNS:
             raise DataError(f"The pair table has its own {quote(name)}. Rename yours to keep it.")
-        codes = merge_spellings(column)[0]
-        paired.refuse(
-            np.append(codes[:count] != codes[count:], np.zeros(count, dtype=bool)),
-            f"Column {quote(name)} differs within a pair, so it cannot be kept",
-            f"To compare within its groups, match with exact={quote(name)}.",
-        )
+        _refuse_split(paired, name, merge_spellings(column)[0], "be kept")
         columns[name] = column.array[:count]
+    columns[UNKNOWN_FROM] = _unknown_from(outcomes, verdict)
+    if adjust is not None:
+        columns[HANDICAP] = handicaps(paired, outcomes, adjust, strata)[1]
+    elif arguments.listed(strata):
+        warn("strata has no effect in compare without adjust. For subgroups, use keep=.")
     return as_frame(pd.DataFrame(columns))

@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from wrframe.comparison.verdicts import grids_so_far
 from wrframe.core.arrays import Floats, Ints
 from wrframe.endpoints.rule import Mask, Outcome
 from wrframe.errors import DataError
@@ -23,6 +24,7 @@ from wrframe.errors import DataError
 BLOCK = 1024
 TILE = 8192
 _PAIRS_PER_THREAD = 50_000_000
+_SMALL_GRID = 50_000  # up to this many pairs, plain booleans beat the tables of bit sets
 _LARGE_BLOCK_BYTES = 30_000_000
 _MOST_WORKING_BYTES = 2 * 1024**3
 
@@ -33,6 +35,24 @@ class Scores:
 
     by_patient: Ints
     by_endpoint: Ints
+    mass_by_patient: Floats | None = None  # the same as by_patient, in the opponents' masses
+
+
+class _MassTable:
+    """Sums the masses of a block's opponents over bit sets, a byte at a time."""
+
+    def __init__(self, mass: Floats) -> None:
+        by_byte = np.pad(mass, (0, -len(mass) % 8)).reshape(-1, 8)
+        bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
+        self._sums = np.einsum("pb,vb->pv", by_byte, bits.astype(float))
+
+    def total(self, sets: Mask) -> Floats:
+        """Return the mass in each row's set."""
+        columns = np.ascontiguousarray(sets.astype("<u8", copy=False).view(np.uint8).T)
+        total = np.zeros(len(sets))
+        for sums, column in zip(self._sums, columns, strict=False):
+            total += sums.take(column, mode="clip")
+        return total
 
 
 class _Ranking:
@@ -61,7 +81,10 @@ class _Ranking:
 class _Contest:
     """One group of patients against a group of opponents."""
 
-    def __init__(self, outcomes: Sequence[Outcome], rows: Ints, opponents: Ints) -> None:
+    def __init__(
+        self, outcomes: Sequence[Outcome], rows: Ints, opponents: Ints, mass: Floats | None
+    ) -> None:
+        self._mass = mass
         self._outcomes, self._size = outcomes, len(rows)
         self._rankings = {}
         for position, outcome in enumerate(outcomes):
@@ -73,8 +96,8 @@ class _Contest:
                     _Ranking(-our_to_beat, -their_achieved),
                 )
 
-    def play_block(self, start: int) -> tuple[NDArray[np.uint16], Ints]:
-        """Return wins and losses against one block: by patient, and by endpoint."""
+    def play_block(self, start: int) -> tuple[NDArray[np.uint16], Ints, Floats | None]:
+        """Return wins and losses against one block: by patient, by endpoint, and in mass."""
         tables: dict[tuple[int, int], list[tuple[Mask, Mask]]] = {}
 
         def ask(position: int, tile: slice, number: int) -> tuple[Mask, Mask]:
@@ -87,10 +110,12 @@ class _Contest:
 
         by_patient = np.empty((2, self._size), dtype=np.uint16)
         by_endpoint = np.zeros((2, len(self._outcomes)), dtype=np.int64)
+        masses = None if self._mass is None else _MassTable(self._mass[start : start + BLOCK])
+        in_mass = None if masses is None else np.empty((2, self._size))
         for first in range(0, self._size, TILE):
             tile = slice(first, first + TILE)
             win, loss = self._outcomes[0].decide(partial(ask, 0, tile))
-            undecided = ~(win | loss)
+            undecided, decided = ~(win | loss), [win, loss]
             # A word's 64 pairs are each decided once at most, so a byte holds its count.
             counts = np.zeros((2, *win.shape), dtype=np.uint8)
             for position, outcome in enumerate(self._outcomes):
@@ -98,6 +123,8 @@ class _Contest:
                     win, loss = outcome.decide(partial(ask, position, tile))
                     win &= undecided
                     loss &= undecided
+                    if masses is not None:
+                        decided = [decided[0] | win, decided[1] | loss]
                     if position + 1 < len(self._outcomes):
                         undecided ^= win
                         undecided ^= loss
@@ -106,7 +133,9 @@ class _Contest:
                     counts[side] += found
                     by_endpoint[side, position] += found.sum(dtype=np.uint32)
             np.einsum("sij->si", counts, dtype=np.uint16, out=by_patient[:, tile])
-        return by_patient, by_endpoint
+            if masses is not None and in_mass is not None:
+                in_mass[:, tile] = [masses.total(sets) for sets in decided]
+        return by_patient, by_endpoint, in_mass
 
 
 def _threads(outcomes: Sequence[Outcome], n_rows: int, n_opponents: int) -> int:
@@ -130,23 +159,61 @@ def _threads(outcomes: Sequence[Outcome], n_rows: int, n_opponents: int) -> int:
 
 
 def score_against(
-    outcomes: Sequence[Outcome], rows: Ints, opponents: Ints, advance: Callable[[int], object]
+    outcomes: Sequence[Outcome],
+    rows: Ints,
+    opponents: Ints,
+    advance: Callable[[int], object],
+    mass: Floats | None = None,
 ) -> Scores:
     """Compare each of `rows` with each of `opponents`, and tell `advance` of the pairs done."""
     threads = _threads(outcomes, len(rows), len(opponents))
     # Once glibc has freed one large block, it reuses memory in place of returning it to the system
     # after every tile. That spares many page faults, and the block itself is never touched.
     np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
-    contest, starts = _Contest(outcomes, rows, opponents), range(0, len(opponents), BLOCK)
+    contest, starts = _Contest(outcomes, rows, opponents, mass), range(0, len(opponents), BLOCK)
     by_patient = np.zeros((2, len(rows)), dtype=np.int64)
     by_endpoint = np.zeros((2, len(outcomes)), dtype=np.int64)
+    in_mass = None if mass is None else np.zeros((2, len(rows)))
     with ThreadPoolExecutor(threads) as pool:
         blocks = (pool.map if threads > 1 else map)(contest.play_block, starts)
         try:
-            for start, (patients, levels) in zip(starts, blocks, strict=True):
+            for start, (patients, endpoints, masses) in zip(starts, blocks, strict=True):
                 by_patient += patients
-                by_endpoint += levels
+                by_endpoint += endpoints
+                if in_mass is not None and masses is not None:
+                    in_mass += masses
                 advance(len(rows) * min(BLOCK, len(opponents) - start))
         finally:
             pool.shutdown(cancel_futures=True)  # so that an interrupt need not wait for the rest
-    return Scores(by_patient, by_endpoint)
+    return Scores(by_patient, by_endpoint, in_mass)
+
+
+def _score_on_grid(
+    outcomes: Sequence[Outcome], ours: Ints, theirs: Ints, masses: Sequence[Floats] | None
+) -> tuple[Scores, Scores]:
+    grids = list(grids_so_far(outcomes, ours, theirs))
+    so_far = np.array([[0, 0], *([np.count_nonzero(side) for side in grid] for grid in grids)])
+    by_endpoint, decided = np.diff(so_far, axis=0).T, np.array(grids[-1])
+    in_mass = (None, None) if masses is None else (decided @ masses[1], (masses[0] @ decided)[::-1])
+    return (
+        Scores(decided.sum(axis=2), by_endpoint, in_mass[0]),
+        Scores(decided.sum(axis=1)[::-1], by_endpoint[::-1], in_mass[1]),
+    )
+
+
+def score_both_arms(
+    outcomes: Sequence[Outcome],
+    ours: Ints,
+    theirs: Ints,
+    advance: Callable[[int], object],
+    masses: Sequence[Floats] | None = None,
+) -> tuple[Scores, Scores]:
+    """Return each arm's scores against the other, given each arm's `masses` if it has any."""
+    if len(ours) * len(theirs) <= _SMALL_GRID:
+        advance(2 * len(ours) * len(theirs))
+        return _score_on_grid(outcomes, ours, theirs, masses)
+    our_mass, their_mass = (None, None) if masses is None else masses
+    # Their own pass is cheaper than summing columns of bits.
+    return score_against(outcomes, ours, theirs, advance, their_mass), score_against(
+        outcomes, theirs, ours, advance, our_mass
+    )

@@ -5,13 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from wrframe.comparison.compare import RESULTS
+from wrframe.comparison.compare import UNKNOWN_FROM
+from wrframe.comparison.handicap import HANDICAP
+from wrframe.comparison.verdicts import RESULTS
 from wrframe.core import arguments
-from wrframe.core.arrays import Ints, Names
+from wrframe.core.arrays import Floats, Ints, Names
 from wrframe.core.columns import Table
 from wrframe.core.labels import factorize, locate
 from wrframe.errors import DataError, confidential, few, quote, warn
 from wrframe.frame import Frame, as_frame
+from wrframe.inference.adjusted_counts import AdjustedCounts, adjusted_weights
 from wrframe.inference.breakdown import breakdown_table
 from wrframe.inference.counts import Counts
 from wrframe.inference.intervals import DEFAULT_METHOD
@@ -53,6 +56,61 @@ def _count(table: Table, result: Ints) -> Counts:
     return Counts(*np.bincount(result, minlength=len(RESULTS)).tolist())
 
 
+def _weights(table: Table, result: Ints) -> Floats:
+    """Return what each pair counts: 1, unless the table has handicaps."""
+    if HANDICAP not in table:
+        return np.ones(len(result))
+    handicap = table.numbers(HANDICAP)
+    table.refuse(
+        np.isnan(handicap),
+        f"{quote(HANDICAP)} is missing",
+        "The table mixes adjusted and unadjusted pairs. Analyse each kind by itself, or drop the "
+        "column.",
+    )
+    return adjusted_weights(result, handicap)
+
+
+def _counts_to_use(table: Table, result: Ints) -> Counts:
+    raw = _count(table, result)
+    if HANDICAP not in table:
+        return raw
+    wins, losses, ties = np.bincount(result, _weights(table, result), len(RESULTS)).tolist()
+    return AdjustedCounts(wins, losses, ties, raw)
+
+
+def counts_to_use(pairs: pd.DataFrame) -> Counts:
+    """Return the counts that the estimates come from: adjusted ones if the table has handicaps."""
+    return _counts_to_use(*_read(pairs))
+
+
+def adjusted_counts(pairs: pd.DataFrame) -> Counts:
+    """Count the pairs, each scored against its handicap in risk.
+
+    With p the chance that the treated patient would win on risk alone, a win counts 2(1 - p), a
+    loss 2p and a tie 4p(1 - p). This is wrframe's own method, and not the paper's.
+
+    Parameters
+    ----------
+    pairs : DataFrame
+        The result of `compare` with `adjust`.
+
+    Returns
+    -------
+    Counts
+        Whose ``wins``, ``losses`` and ``ties`` need not be whole.
+
+    Examples
+    --------
+    >>> matched = wr.datasets.load_udca().wr.match("trt", treated=1, on="bili")
+    >>> matched.wr.compare(["death", "varices"], adjust="bili").wr.adjusted_counts()
+    84 pairs, adjusted: ... wins, ... losses, ... ties
+    """
+    table, result = _read(pairs)
+    if HANDICAP not in table:
+        raise DataError("This pair table is not adjusted. Call compare with adjust='risk_score'.")
+    return _counts_to_use(table, result)
+
+
 def counts(pairs: pd.DataFrame) -> Counts:
     """Count a pair table's wins, losses and ties.
 
@@ -68,7 +126,7 @@ def counts(pairs: pd.DataFrame) -> Counts:
     Examples
     --------
     >>> pd.DataFrame({"result": ["win", "win", "loss", "tie"]}).wr.counts()
-    Counts(wins=2, losses=1, ties=1)
+    4 pairs: 2 wins, 1 loss, 1 tie
     """
     return _count(*_read(pairs))
 
@@ -95,7 +153,7 @@ def win_ratio(
     >>> pd.DataFrame({"result": ["win", "win", "loss", "tie"]}).wr.win_ratio().estimate
     2.0
     """
-    return counts(pairs).win_ratio(method, confidence_level)
+    return counts_to_use(pairs).win_ratio(method, confidence_level)
 
 
 def net_benefit(
@@ -119,7 +177,7 @@ def net_benefit(
     >>> pd.DataFrame({"result": ["win", "win", "loss", "tie"]}).wr.net_benefit().estimate
     0.25
     """
-    return counts(pairs).net_benefit(method, confidence_level)
+    return counts_to_use(pairs).net_benefit(method, confidence_level)
 
 
 def win_odds(
@@ -143,11 +201,15 @@ def win_odds(
     >>> pd.DataFrame({"result": ["win", "tie"]}).wr.win_odds().estimate
     3.0
     """
-    return counts(pairs).win_odds(method, confidence_level)
+    return counts_to_use(pairs).win_odds(method, confidence_level)
 
 
 def test(
-    pairs: pd.DataFrame, method: str = DEFAULT_TEST, alternative: str = "two-sided"
+    pairs: pd.DataFrame,
+    method: str = DEFAULT_TEST,
+    alternative: str = "two-sided",
+    *,
+    null: float = 1.0,
 ) -> Significance:
     """Test that wins and losses are equally likely.
 
@@ -158,6 +220,9 @@ def test(
     method : {"mcnemar", "pocock", "exact", "mid-p"}, default "mcnemar"
     alternative : {"two-sided", "greater", "less"}, default "two-sided"
         ``"greater"`` means that the treated arm wins more often.
+    null : float, default 1
+        The win ratio under the null hypothesis. For non-inferiority, give the margin, such as
+        0.8, with ``alternative="greater"``.
 
     Returns
     -------
@@ -168,7 +233,7 @@ def test(
     >>> pd.DataFrame({"result": ["win"] * 4}).wr.test("exact", "greater").pvalue
     0.0625
     """
-    return counts(pairs).test(method, alternative)
+    return counts_to_use(pairs).test(method, alternative, null=null)
 
 
 def summary(
@@ -197,7 +262,7 @@ def summary(
     -------
     DataFrame
         The `by` columns, then ``estimand``, ``method``, ``estimate``, ``lower``, ``upper``,
-        ``test``, ``pvalue``, ``wins``, ``losses``, ``ties`` and ``note``.
+        ``test``, ``pvalue``, ``wins``, ``losses``, ``ties``, ``note`` and ``confidence_level``.
 
     Examples
     --------
@@ -219,7 +284,9 @@ def summary(
     order = np.argsort(group, kind="stable")
     parts, first_rows = [], []
     for rows in np.split(order, np.cumsum(np.bincount(group))[:-1]):
-        parts.append(_count(table.take(rows), result[rows]).summary(method, test, confidence_level))
+        parts.append(
+            _counts_to_use(table.take(rows), result[rows]).summary(method, test, confidence_level)
+        )
         first_rows += [rows[0]] * len(parts[-1])
     if clashing := [name for name in names if name in parts[0].columns]:
         raise DataError(f"The summary has its own column {few(clashing)}. Rename yours.")
@@ -227,8 +294,8 @@ def summary(
     return as_frame(pd.concat([labels, pd.concat(parts, ignore_index=True)], axis=1))
 
 
-def _hierarchy(table: Table) -> tuple[list[str], Ints]:
-    """Return the endpoints in priority order, and each decided pair's place among them."""
+def _hierarchy(table: Table) -> tuple[list[str], Ints, Floats]:
+    """Return the endpoints in order, each decided pair's place among them, and their levels."""
     column, level = table.column("decided_by"), table.numbers("level")
     codes, labels = factorize(column)
     table.refuse(
@@ -243,11 +310,12 @@ def _hierarchy(table: Table) -> tuple[list[str], Ints]:
             "Break each analysis down by itself."
         )
     names = [labels[code] for _, code in steps]
+    levels = np.array([number for number, _ in steps])
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         whole = list(column.dtype.categories)
         if all(whole.index(labels[code]) + 1 == priority for priority, code in steps):
-            names = whole
-    return names, np.array([names.index(label) for label in labels], dtype=np.int64)[codes]
+            names, levels = whole, np.arange(1.0, len(whole) + 1)
+    return names, np.array([names.index(label) for label in labels], dtype=np.int64)[codes], levels
 
 
 def breakdown(pairs: pd.DataFrame) -> Frame:
@@ -262,7 +330,9 @@ def breakdown(pairs: pd.DataFrame) -> Frame:
     -------
     DataFrame
         In priority order: ``endpoint``, ``wins``, ``losses``, ``undecided`` (after this endpoint)
-        and ``cumulative_win_ratio``.
+        and ``cumulative_win_ratio``. ``p_win`` and ``p_loss`` are the endpoint's shares of all
+        pairs, adjusted if the ratio is. ``unknown`` is the part of ``undecided`` that censoring or
+        a missing value left open, on this endpoint or a higher one; the rest are true ties.
 
     Examples
     --------
@@ -273,6 +343,17 @@ def breakdown(pairs: pd.DataFrame) -> Frame:
     table, result = _read(pairs)
     total = _count(table, result).n_pairs
     decided = result != RESULTS.index("tie")
-    names, place = _hierarchy(table.take(decided))
-    wins, losses = (np.bincount(place[result[decided] == r], minlength=len(names)) for r in (0, 1))
-    return breakdown_table(names, np.array([wins, losses]), total)
+    names, place, levels = _hierarchy(table.take(decided))
+    cell, weights = result[decided] * len(names) + place, _weights(table, result)
+    counted = np.bincount(cell, minlength=2 * len(names)).reshape(2, -1)
+    shares = np.bincount(cell, weights[decided], 2 * len(names)).reshape(2, -1) / weights.sum()
+    unknown = None
+    if UNKNOWN_FROM in table:
+        since, until = (
+            table.numbers(UNKNOWN_FROM),
+            np.where(decided, table.numbers("level"), np.inf),
+        )
+        unknown = np.array(
+            [np.count_nonzero((since <= n) & (until > n)) for n in levels], dtype=np.int64
+        )
+    return breakdown_table(names, counted, total, shares, unknown)

@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from wrframe.comparison.compare import decide_pairs, result_codes
+from wrframe.comparison.verdicts import decide_pairs, result_codes
 from wrframe.core import arguments
-from wrframe.core.arrays import Ints
+from wrframe.core.arrays import Floats, Ints
 from wrframe.core.workers import run_batches
 from wrframe.endpoints.rule import Outcome
 from wrframe.frame import Frame, as_frame
+from wrframe.inference.adjusted_counts import adjusted_weights
 from wrframe.inference.intervals import point_estimate
 from wrframe.inference.results import Significance
-from wrframe.inference.significance import ALTERNATIVES, matched_test, mcnemar_z
+from wrframe.inference.significance import ALTERNATIVES, matched_test, mcnemar_z, monte_carlo_test
 from wrframe.matching.match import Matcher
 from wrframe.matching.pool import Pool
 
 # Batches decide the random streams, so changing these changes every seeded result.
 _PATIENTS_PER_BATCH = 100_000
 _LARGEST_BATCH = 250
-_EQUAL_Z = 1e-9
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class Rematching:
 
     matcher: Matcher
     outcomes: list[Outcome]
+    risk: Floats | None = None  # the slope times each score, if the counts are adjusted
 
     @property
     def _batch(self) -> int:
@@ -46,9 +46,22 @@ class Rematching:
         cell = 3 * (ours // n) + result_codes(verdict)
         return np.bincount(cell, minlength=3 * len(pool.treated) // n).reshape(-1, 3)
 
-    def _reseed(self, rng: np.random.Generator, size: int) -> Ints:
-        seeds = rng.integers(2**31, size=size).tolist()
-        return np.array([[*self._count(*self.matcher.pool(seed))[0], seed] for seed in seeds])
+    def _reseed(self, rng: np.random.Generator, size: int) -> Floats:
+        """Return, for each of `size` seeds, the raw counts, the counts in use, and the seed."""
+        found = []
+        for seed in rng.integers(2**31, size=size).tolist():
+            order, pool = self.matcher.pool(seed)
+            ours, theirs = (order[side] for side in self.matcher.pair_up(pool))
+            result = result_codes(decide_pairs(self.outcomes, ours, theirs))
+            weights = (
+                None
+                if self.risk is None
+                else adjusted_weights(result, self.risk[ours] - self.risk[theirs])
+            )
+            found.append(
+                [*np.bincount(result, minlength=3), *np.bincount(result, weights, 3), seed]
+            )
+        return np.array(found, dtype=float)
 
     def _reallocate(self, order: Ints, pool: Pool, rng: np.random.Generator, size: int) -> Ints:
         shuffles = np.argsort(pool.stratum + rng.random((size, len(order))) / 2, axis=1)
@@ -67,11 +80,14 @@ class Rematching:
             n_jobs=n_jobs,
             label="Matching again",
         )
-        wins, losses, ties, seeds = np.concatenate(batches).T
-        table = {"wins": wins, "losses": losses, "ties": ties}
+        *raw, wins, losses, ties, seeds = np.concatenate(batches).T
+        table = {
+            name: count.astype(np.int64)
+            for name, count in zip(("wins", "losses", "ties"), raw, strict=True)
+        }
         for estimand in ("win_ratio", "net_benefit"):
             table[estimand] = point_estimate(estimand, wins, losses, wins + losses + ties)
-        table |= {"pvalue": matched_test(test, wins, losses)[1], "seed": seeds}
+        table |= {"pvalue": matched_test(test, wins, losses)[1], "seed": seeds.astype(np.int64)}
         return as_frame(pd.DataFrame(table))
 
     def rerandomize(
@@ -90,10 +106,6 @@ class Rematching:
             label="Re-randomizing",
         )
         counts = np.concatenate([self._count(order, pool), *batches]).astype(float)
-        z = mcnemar_z(counts[:, 0], counts[:, 1])
-        extremity = {"two-sided": np.abs(z), "greater": z, "less": -z}[alternative]
-        # The observed allocation is row 0 and counts itself, so p is never 0.
-        pvalue = float(np.mean(extremity >= extremity[0] - _EQUAL_Z))
-        error = math.sqrt(pvalue * (1 - pvalue) / n)
-        note = f"From {n:,} permutations; the Monte Carlo standard error of p is {error:.2g}."
-        return Significance(float(z[0]), pvalue, "re-randomization", alternative, note)
+        return monte_carlo_test(
+            mcnemar_z(counts[:, 0], counts[:, 1]), "re-randomization", alternative
+        )

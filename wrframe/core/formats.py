@@ -48,7 +48,7 @@ def listing(items: Iterable[object], last: str = "and") -> str:
 
 def format_share(share: float) -> str:
     """Write a share as a percentage, with no false zero."""
-    text = f"{share:.1%}"
+    text = "undefined" if math.isnan(share) else f"{share:.1%}"
     return "<0.1%" if share and text == "0.0%" else text
 
 
@@ -59,3 +59,31 @@ _UNPRINTABLE = re.compile("[\\x00-\\x08\\x0b-\\x1f\\x7f-\\x9f\\ud800-\\udfff\\uf
 def printable(text: object) -> str:
     """Return users' text with a replacement mark for each control character."""
     return _UNPRINTABLE.sub("\ufffd", str(text).replace("\r\n", "\n").replace("\t", " "))
+
+
+def journal_pvalue(pvalue: float) -> str:
+    """Write a p-value as journals print it."""
+    if math.isnan(pvalue):
+        return "undefined"
+    if not 0.001 <= pvalue <= 0.99:
+        return "< 0.001" if pvalue < 0.001 else "> 0.99"
+    text = f"{pvalue:.{3 if pvalue < 0.1 else 2}f}"
+    return f"{pvalue:.4f}" if text == "0.050" else text  # so that 0.0496 does not read as 0.05
+
+
+def cite_pvalue(pvalue: float) -> str:
+    """Write a p-value as it stands in a journal's sentence."""
+    text = journal_pvalue(pvalue)
+    return f"p {'= ' if text[0].isdigit() else ''}{text}"
+
+
+def with_unit(time: float, unit: str | None) -> str:
+    """Write a time, with its unit if that is known."""
+    return f"{time:,.6g} {unit or ''}".rstrip()
+
+
+def format_measurement(value: float) -> str:
+    """Write a mean, a median or a time to about four digits."""
+    if not math.isfinite(value):
+        return "undefined" if math.isnan(value) else "not reached"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats
+from wrframe.core.columns import Arms
 from wrframe.errors import quote, warn
 from wrframe.frame import Frame, as_frame
 
@@ -53,3 +54,12 @@ def free_name(name: str, taken: Collection[object]) -> str:
     while name in taken:
         name = f"wr_{name}"
     return name
+
+
+def add_arms(df: pd.DataFrame, arms: Arms) -> Frame:
+    """Return the frame with ``is_treated``. That of an earlier step is replaced in silence."""
+    if "is_treated" in df.columns and df["is_treated"].dtype != "boolean":
+        old, new = _values(df["is_treated"]), arms.treated[arms.either]
+        if old is None or not np.array_equal(old[arms.either], new):
+            warn("The column 'is_treated' exists already, and is replaced. Rename it to keep it.")
+    return as_frame(df.assign(is_treated=arms.as_column()))

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar, Self
 
 from wrframe.core import arguments
-from wrframe.core.arrays import Flags, Floats
+from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.endpoints.rule import Outcome
-from wrframe.errors import quote, warn
 
 
 @dataclass(frozen=True)
@@ -18,10 +17,14 @@ class Endpoint(ABC):
     """What every kind of endpoint offers."""
 
     name: str
+    _: KW_ONLY
+    label: str | None = None
     kind: ClassVar[str]
 
     def __post_init__(self) -> None:
         arguments.text("An endpoint's name", self.name)
+        if self.label is not None:
+            arguments.text("label", self.label)
 
     @property
     @abstractmethod
@@ -40,12 +43,9 @@ class Endpoint(ABC):
     def _observed(self, table: Table) -> tuple[Floats, str]:
         """Return a value per patient, and a format that sums them up for one arm."""
 
-    def _warn_missing(self, table: Table, missing: Flags) -> None:
-        if missing.any():
-            warn(
-                f"Endpoint {quote(self.name)} is missing for {table.who(missing)}. "
-                "It leaves their pairs undecided."
-            )
+    def _cut_at(self, horizon: float) -> Self:
+        """Return the endpoint with a horizon, if it is timed. Its own earlier horizon holds."""
+        return self
 
 
 def margin_in_words(threshold: float) -> str:

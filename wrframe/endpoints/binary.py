@@ -22,17 +22,21 @@ class Binary(OneColumn):
     Parameters
     ----------
     name : str
-        The name shown in results.
+        The name by which results know the endpoint.
     better : label
         The favourable value.
     column : str, optional
         The column, if it is not called `name`.
+    missing : {"tie", "worst"}, default "tie"
+        A missing value leaves the pair undecided, or ranks below every other value.
+    label : str, optional
+        What tables and figures call the endpoint, in place of `name`.
 
     Examples
     --------
     >>> df = pd.DataFrame({"trt": [1, 1, 0], "response": ["yes", "no", "no"]})
     >>> df.wr.all_pairs([wr.Binary("response", better="yes")], "trt", treated=1).counts()
-    Tally(wins=1, losses=0, ties=1)
+    2 pairs: 1 win, 0 losses, 1 tie
     """
 
     better: Hashable
@@ -56,7 +60,11 @@ class Binary(OneColumn):
                 f"better={quote(self.better)} is not a value of column {quote(name)}, which "
                 f"holds {few(labels)}. Name the favourable one."
             )
-        if len(labels) == 1 and (codes < 0).any():
+        if (
+            len(labels) == 1
+            and (codes < 0).any()
+            and (self.missing == "tie" or not (place == 0).any())
+        ):
             never = "No other value" if (place == 0).any() else quote(self.better)
             ever = "occurs" if (place == 0).any() else "never occurs"
             warn(

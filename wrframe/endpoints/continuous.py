@@ -21,20 +21,24 @@ class Continuous(OneColumn):
     Parameters
     ----------
     name : str
-        The name shown in results.
+        The name by which results know the endpoint.
     better : {"higher", "lower"}
         The favourable direction.
     threshold : float, default 0
         The least difference that decides a pair.
     column : str, optional
         The column, if it is not called `name`.
+    missing : {"tie", "worst"}, default "tie"
+        A missing value leaves the pair undecided, or ranks below every other value.
+    label : str, optional
+        What tables and figures call the endpoint, in place of `name`.
 
     Examples
     --------
     >>> df = pd.DataFrame({"trt": [1, 1, 0], "pain": [2, 5, 6]})
     >>> pain = wr.Continuous("pain", better="lower", threshold=2)
     >>> df.wr.all_pairs([pain], "trt", treated=1).counts()
-    Tally(wins=1, losses=0, ties=1)
+    2 pairs: 1 win, 0 losses, 1 tie
     """
 
     better: str
@@ -49,8 +53,13 @@ class Continuous(OneColumn):
     def _values(self, table: Table) -> Floats:
         return without_roundoff(table.numbers(self.columns[0]))
 
-    def _compare(self, values: Floats) -> Outcome:
-        return ranked(values, self.threshold, reverse=self.better == "lower")
+    def _outcome(self, table: Table) -> Outcome:
+        return ranked(
+            self._values(table),
+            self.threshold,
+            reverse=self.better == "lower",
+            missing_is_worst=self.missing == "worst",
+        )
 
     def _rule(self) -> str:
         return f"{self.better} is better{margin_in_words(self.threshold)}"

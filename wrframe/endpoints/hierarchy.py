@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats
 from wrframe.core.columns import Table
-from wrframe.core.deaths import warn_of_events_after_death
 from wrframe.core.formats import listing
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.binary import Binary
+from wrframe.endpoints.cautions import warn_of_hierarchy, warn_of_idle_horizon
 from wrframe.endpoints.continuous import Continuous
 from wrframe.endpoints.ordinal import Ordinal
 from wrframe.endpoints.recurrent import Recurrent
@@ -27,7 +27,7 @@ KINDS: dict[str, type[Endpoint]] = {
 Endpoints: TypeAlias = str | Endpoint | Sequence[str | Endpoint]
 
 
-def hierarchy(endpoints: Endpoints) -> tuple[Endpoint, ...]:
+def hierarchy(endpoints: Endpoints, horizon: float | None = None) -> tuple[Endpoint, ...]:
     """Return the endpoints in priority order, with a string standing for a time to event."""
     given = arguments.ordered("endpoints", endpoints)
     found = [TimeToEvent(e) if isinstance(e, str) else e for e in given]
@@ -41,29 +41,40 @@ def hierarchy(endpoints: Endpoints) -> tuple[Endpoint, ...]:
             f"The endpoint name {few(repeated)} is used twice. To use one outcome at two levels, "
             "give each level a name of its own and name its columns."
         )
+    if horizon is not None:
+        found = [endpoint._cut_at(arguments.positive("horizon", horizon)) for endpoint in found]
     return tuple(found)
 
 
-def read_outcomes(endpoints: Sequence[Endpoint], table: Table) -> list[Outcome]:
-    """Check every endpoint's columns."""
-    outcomes = [endpoint._outcome(table) for endpoint in endpoints]
-    last_events = zip(
-        (endpoint.name for endpoint in endpoints), (o.last_event for o in outcomes), strict=True
-    )
-    warn_of_events_after_death(
-        table, {name: times for name, times in last_events if times is not None}
-    )
-    return outcomes
+def labels_of(endpoints: Iterable[Endpoint]) -> dict[str, str]:
+    """Map each endpoint's name to what tables and figures call it."""
+    return {endpoint.name: endpoint.label or endpoint.name for endpoint in endpoints}
 
 
-def first_event(endpoints: Endpoints, table: Table) -> tuple[Floats, Flags]:
+def read_outcomes(
+    endpoints: Sequence[Endpoint],
+    table: Table,
+    is_treated: Flags | None = None,
+    horizon: float | None = None,
+) -> list[Outcome]:
+    """Check every endpoint's columns. The arms and the horizon only serve the warnings."""
+    read = [(endpoint, endpoint._outcome(table)) for endpoint in endpoints]
+    warn_of_hierarchy(table, read, is_treated)
+    if horizon is not None:
+        warn_of_idle_horizon(read, horizon)
+    return [outcome for _, outcome in read]
+
+
+def first_event(
+    endpoints: Endpoints, table: Table, *, recurrent: bool = False
+) -> tuple[Floats, Flags]:
     """Return the time of the first event, else of the first censoring; NaN if any is missing."""
-    parts = hierarchy(endpoints)
-    timed = [part for part in parts if isinstance(part, TimeToEvent)]
+    parts, kinds = hierarchy(endpoints), (TimeToEvent, Recurrent) if recurrent else TimeToEvent
+    timed: list[Any] = [part for part in parts if isinstance(part, kinds)]
     if len(timed) < len(parts):
         others = few(part.name for part in parts if part not in timed)
         raise DataError(f"A Cox model needs time-to-event endpoints. Leave out {others}.")
-    if len({part.better for part in timed}) > 1:
+    if len({getattr(part, "better", "later") for part in timed}) > 1:
         raise DataError(
             "The first of a good and a bad event measures no risk. "
             "Leave out the endpoints with better='earlier'."
@@ -77,4 +88,4 @@ def first_event(endpoints: Endpoints, table: Table) -> tuple[Floats, Flags]:
 def time_to_first(endpoints: Sequence[Endpoint]) -> str:
     """Name the outcome of a Cox model."""
     first = "the first of " if len(endpoints) > 1 else ""
-    return f"the time to {first}{listing(endpoint.name for endpoint in endpoints)}"
+    return f"the time to {first}{listing(labels_of(endpoints).values())}"

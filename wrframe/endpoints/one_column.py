@@ -5,8 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
 
-import numpy as np
-
+from wrframe.core import arguments
 from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.endpoints.base import Endpoint
@@ -19,6 +18,11 @@ class OneColumn(Endpoint):
 
     _: KW_ONLY
     column: str | None = None
+    missing: str = "tie"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        arguments.choice("missing", self.missing, ("tie", "worst"))
 
     @property
     def columns(self) -> tuple[str]:
@@ -29,10 +33,5 @@ class OneColumn(Endpoint):
     def _values(self, table: Table) -> Floats:
         """Return a number per patient, with NaN where missing."""
 
-    def _compare(self, values: Floats) -> Outcome:
-        return ranked(values)
-
     def _outcome(self, table: Table) -> Outcome:
-        values = self._values(table)
-        self._warn_missing(table, np.isnan(values))
-        return self._compare(values)
+        return ranked(self._values(table), missing_is_worst=self.missing == "worst")

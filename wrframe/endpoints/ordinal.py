@@ -23,18 +23,22 @@ class Ordinal(OneColumn):
     Parameters
     ----------
     name : str
-        The name shown in results.
+        The name by which results know the endpoint.
     order : list
         Every level, worst first.
     column : str, optional
         The column, if it is not called `name`.
+    missing : {"tie", "worst"}, default "tie"
+        A missing value leaves the pair undecided, or ranks below every other value.
+    label : str, optional
+        What tables and figures call the endpoint, in place of `name`.
 
     Examples
     --------
     >>> df = pd.DataFrame({"trt": [1, 1, 0], "nyha": ["I", "IV", "III"]})
     >>> nyha = wr.Ordinal("nyha", order=["IV", "III", "II", "I"])
     >>> df.wr.all_pairs([nyha], "trt", treated=1).counts()
-    Tally(wins=1, losses=1, ties=0)
+    2 pairs: 1 win, 1 loss, 0 ties
     """
 
     order: Sequence[Hashable]

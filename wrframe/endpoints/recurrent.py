@@ -5,14 +5,14 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from wrframe.core import arguments
-from wrframe.core.arrays import Floats, Ints
+from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.core.columns import Table, as_number
 from wrframe.core.roundoff import without_roundoff
 from wrframe.endpoints.base import Endpoint
@@ -23,8 +23,8 @@ _NUMPY_WRAPPER = re.compile(r"np\.(?:float|int)\d+")
 _BRACKETS = str.maketrans("()[]", "    ")
 
 
-@dataclass(frozen=True)
-class _EventHistory:
+@dataclass(frozen=True, kw_only=True)
+class _EventHistory(Outcome):
     """Every patient's sorted event times, end to end.
 
     Question 2k: did b have a (k+1)-th event within a's follow-up? As no event lies beyond its own
@@ -35,22 +35,15 @@ class _EventHistory:
     times: Floats
     starts: Ints
     counts: Ints
-    follow_up: Floats
+    end: Floats  # of follow-up; -inf where missing
     tiebreak: str | None
-    n_questions: int
-
-    @property
-    def last_event(self) -> Floats:
-        return np.where(
-            self.counts > 0, np.append(self.times, np.nan)[self.starts + self.counts - 1], np.nan
-        )
 
     def question(self, number: int, rows: Ints) -> tuple[Floats, Floats]:
         nth, about_order = divmod(number, 2)
         has_it = self.counts[rows] > nth
         time = np.full(len(rows), np.inf)
         time[has_it] = self.times[self.starts[rows[has_it]] + nth]
-        return (time, just_above(time)) if about_order else (self.follow_up[rows], time)
+        return (time, just_above(time)) if about_order else (self.end[rows], time)
 
     def decide(self, ask: Ask) -> tuple[Mask, Mask]:
         theirs, mine = ask(0)
@@ -109,9 +102,13 @@ class Recurrent(Endpoint):
     Parameters
     ----------
     name : str
-        The name shown in results.
+        The name by which results know the endpoint.
     tiebreak : {"last", "first", None}, default "last"
         With equal counts above 0, the later last event wins, the later first event, or neither.
+    horizon : float, optional
+        Follow-up ends here. An event at the horizon counts.
+    label : str, optional
+        What tables and figures call the endpoint, in place of `name`.
 
     Examples
     --------
@@ -119,23 +116,30 @@ class Recurrent(Endpoint):
     ...     {"trt": [1, 0], "hosp_times": [(3, 20, 25), (2, 4)], "hosp_followup": [30, 10]}
     ... )
     >>> df.wr.all_pairs([wr.Recurrent("hosp")], "trt", treated=1).counts()
-    Tally(wins=1, losses=0, ties=0)
+    1 pair: 1 win, 0 losses, 0 ties
     """
 
     _: KW_ONLY
     tiebreak: str | None = "last"
+    horizon: float | None = None
     kind: ClassVar[str] = "recurrent"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         arguments.choice("tiebreak", self.tiebreak, ("last", "first", None))
+        if self.horizon is not None:
+            arguments.positive("horizon", self.horizon)
 
     @property
     def columns(self) -> tuple[str, str]:
         """The column of event times and the column of follow-up."""
         return f"{self.name}_times", f"{self.name}_followup"
 
-    def _history(self, table: Table) -> _EventHistory:
+    def _cut_at(self, horizon: float) -> Self:
+        return replace(self, horizon=min(horizon, self.horizon or horizon))
+
+    def _events(self, table: Table) -> tuple[Ints, Floats, Floats]:
+        """Return whose each event is, its time, and each patient's follow-up (NaN if missing)."""
         column, follow_up = table.column(self.columns[0]), table.times(self.columns[1])
         cells = [_event_times(cell) for cell in column.tolist()]
         _check_not_counts(table, column)
@@ -144,7 +148,9 @@ class Recurrent(Endpoint):
         counts = np.array([len(times) for times in lists], dtype=np.int64)
         owner = np.repeat(np.arange(len(table)), counts)
         times = np.array([as_number(t) for t in itertools.chain(*lists)], dtype=float)
-        times, follow_up = np.split(without_roundoff(np.append(times, follow_up)), [len(times)])
+        times, follow_up = np.split(
+            without_roundoff(np.append(times, follow_up), self.horizon), [len(times)]
+        )
         for bad, fault, remedy in (
             (
                 ~((times >= 0) & (times < np.inf)),
@@ -159,27 +165,46 @@ class Recurrent(Endpoint):
         ):
             owners = np.bincount(owner[bad], minlength=len(table)) > 0
             table.refuse(owners, f"Column {quote(column.name)} {fault}", remedy, column)
+        return owner, times, np.where(missing, np.nan, follow_up)
+
+    def _outcome(self, table: Table) -> _EventHistory:
+        owner, times, follow_up = self._events(table)
+        if self.horizon is not None:
+            owner, times = owner[times <= self.horizon], times[times <= self.horizon]
+            follow_up = np.minimum(follow_up, self.horizon)
+        counts, missing = np.bincount(owner, minlength=len(table)), np.isnan(follow_up)
+        times, end = times[np.lexsort((times, owner))], np.where(missing, -np.inf, follow_up)
         # A pair is settled one event past the smaller of its two counts.
         depth = int(np.sort(counts)[-2:].min(initial=counts.sum())) + 1
         return _EventHistory(
-            times[np.lexsort((times, owner))],
-            np.cumsum(counts) - counts,
-            counts,
-            np.where(missing, -np.inf, follow_up),
-            self.tiebreak,
-            2 * depth,
+            times=times,
+            starts=np.cumsum(counts) - counts,
+            counts=counts,
+            end=end,
+            tiebreak=self.tiebreak,
+            n_questions=2 * depth,
+            is_missing=missing,
+            is_complete=end >= (self.horizon or end.max(initial=0)),
+            follow_up=follow_up,
+            last_event=np.where(
+                counts > 0, np.append(times, np.nan)[np.cumsum(counts) - 1], np.nan
+            ),
         )
 
-    def _outcome(self, table: Table) -> Outcome:
-        history = self._history(table)
-        self._warn_missing(table, history.follow_up < 0)
-        return history
+    def _follow_up(self, table: Table) -> tuple[Floats, Flags]:
+        """Return the time of the first event or else of censoring, and whether there was one."""
+        history = self._outcome(table)
+        first = history.question(1, np.arange(len(table)))[0]
+        return np.where(
+            history.is_missing, np.nan, np.minimum(first, history.end)
+        ), history.counts > 0
 
     def _rule(self) -> str:
         then = f", then the later {self.tiebreak} event" if self.tiebreak else ""
-        return f"recurrent, fewer events in the shared follow-up are better{then}"
+        horizon = "" if self.horizon is None else f", counted up to {self.horizon:g}"
+        return f"recurrent, fewer events in the shared follow-up are better{then}{horizon}"
 
     def _observed(self, table: Table) -> tuple[Floats, str]:
-        history = self._history(table)
-        counts = np.where(history.follow_up < 0, np.nan, history.counts)
+        history = self._outcome(table)
+        counts = np.where(history.is_missing, np.nan, history.counts)
         return counts, "{total:,.0f} events ({mean:.2f} a patient)"

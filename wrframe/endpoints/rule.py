@@ -7,9 +7,10 @@ combines the answers with ``&``, ``|`` and ``~``, which mean the same on both.
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,33 +24,46 @@ Ask: TypeAlias = Callable[[int], tuple[Mask, Mask]]
 _THRESHOLD_SLACK = 1 - 1e-9
 
 
-class Outcome(Protocol):
-    """One endpoint's checked data, for the rows of a table."""
+_BELOW_EVERY_VALUE = -1e300
 
-    @property
-    def n_questions(self) -> int:
-        """How many questions `decide` may ask."""
 
-    @property
-    def last_event(self) -> Floats | None:
-        """The time of each patient's last event, or NaN; None if the endpoint has no events."""
+@dataclass(frozen=True, kw_only=True)
+class Outcome(ABC):
+    """One endpoint's checked data, for the rows of a table.
 
+    Attributes
+    ----------
+    is_missing : array of bool
+    is_complete : array of bool
+        Neither missing nor cut short by censoring. An undecided pair of two such is a true tie.
+    follow_up, last_event : array or None
+        For a timed endpoint: when each patient's follow-up ended, and the last event (or NaN).
+    n_questions : int
+        How many questions `decide` may ask.
+    """
+
+    is_missing: Flags
+    is_complete: Flags
+    follow_up: Floats | None = None
+    last_event: Floats | None = None
+    n_questions: int = 1
+
+    @abstractmethod
     def question(self, number: int, rows: Ints) -> tuple[Floats, Floats]:
         """Return two numbers per patient. For a about b, answer ``achieved[a] >= to_beat[b]``."""
 
+    @abstractmethod
     def decide(self, ask: Ask) -> tuple[Mask, Mask]:
         """Return where a wins and where a loses. `ask` answers for a about b, and b about a."""
 
 
-@dataclass(frozen=True)
-class Ranked:
-    """An outcome on which a patient wins who achieves what it takes to beat the other."""
+@dataclass(frozen=True, kw_only=True)
+class Ranked(Outcome):
+    """An outcome on which a patient wins by achieving what it takes to beat the other."""
 
     achieved: Floats
     to_beat: Floats
     reversed: bool
-    last_event: Floats | None = None
-    n_questions: int = 1
 
     def question(self, number: int, rows: Ints) -> tuple[Floats, Floats]:
         """See `Outcome`."""
@@ -67,17 +81,31 @@ def just_above(values: Floats) -> Floats:
 
 
 def ranked(
-    values: Floats, threshold: float = 0, *, censored: Flags | bool = False, reverse: bool = False
+    values: Floats,
+    threshold: float = 0,
+    *,
+    censored: Flags | bool = False,
+    reverse: bool = False,
+    missing_is_worst: bool = False,
 ) -> Ranked:
-    """State the rule that the higher value wins, by at least `threshold`."""
-    above = just_above(values)
-    margin = (
-        np.minimum(threshold * _THRESHOLD_SLACK, threshold - tolerance(values)) if threshold else 0
-    )
-    to_beat = np.maximum(values + margin, above) if threshold > 0 else above
-    # Being event-free at a time beats an event at that same time.
-    achieved = values if threshold > 0 else np.where(censored, above, values)
+    """State the rule that the higher value wins by at least `threshold`, or in `reverse` loses."""
     missing = np.isnan(values)
+    if missing_is_worst:
+        filled = np.where(missing, -_BELOW_EVERY_VALUE if reverse else _BELOW_EVERY_VALUE, values)
+    else:
+        filled = values
+    to_beat = just_above(filled)
+    if threshold > 0:
+        achieved = filled
+        margin = np.fmin(threshold * _THRESHOLD_SLACK, threshold - tolerance(values))
+        to_beat = np.maximum(filled + margin, to_beat)
+    else:  # being event-free at a time beats an event at that same time
+        achieved = np.where(censored, to_beat, filled)
+    unranked = np.isnan(filled)
     return Ranked(
-        np.where(missing, -np.inf, achieved), np.where(missing | censored, np.inf, to_beat), reverse
+        achieved=np.where(unranked, -np.inf, achieved),
+        to_beat=np.where(unranked | censored, np.inf, to_beat),
+        reversed=reverse,
+        is_missing=missing,
+        is_complete=~(unranked | censored),
     )

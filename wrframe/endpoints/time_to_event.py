@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ class TimeToEvent(Endpoint):
     Parameters
     ----------
     name : str
-        The name shown in results.
+        The name by which results know the endpoint.
     time, event : str, optional
         The columns; ``<name>_time`` and ``<name>_event`` unless named.
     threshold : float, default 0
@@ -38,13 +38,15 @@ class TimeToEvent(Endpoint):
     event_code : label or list of labels, optional
         The value that means an event, such as 2 or ``"Dead"``. The column's other values are then
         censorings. Not needed for 0/1, true/false or yes/no.
+    label : str, optional
+        What tables and figures call the endpoint, in place of `name`.
 
     Examples
     --------
     >>> colon = wr.datasets.load_colon()
     >>> death = wr.TimeToEvent("death", horizon=1825)
     >>> colon.wr.all_pairs([death], "rx", treated="Lev+5FU", control="Obs").counts()
-    Tally(wins=36859, losses=26719, ties=32182)
+    95,760 pairs: 36,859 wins, 26,719 losses, 32,182 ties
     """
 
     time: str | None = None
@@ -72,6 +74,9 @@ class TimeToEvent(Endpoint):
         """The time column and the event column."""
         return self.time or f"{self.name}_time", self.event or f"{self.name}_event"
 
+    def _cut_at(self, horizon: float) -> Self:
+        return replace(self, horizon=min(horizon, self.horizon or horizon))
+
     def _follow_up(self, table: Table) -> tuple[Floats, Flags]:
         time = without_roundoff(table.times(self.columns[0]), self.horizon)
         event = table.events(self.columns[1], self.event_code)
@@ -81,9 +86,11 @@ class TimeToEvent(Endpoint):
 
     def _outcome(self, table: Table) -> Outcome:
         time, event = self._follow_up(table)
-        self._warn_missing(table, np.isnan(time))
         rule = ranked(time, self.threshold, censored=~event, reverse=self.better == "earlier")
-        return replace(rule, last_event=np.where(event, time, np.nan))
+        complete = rule.is_complete | (time >= (self.horizon or np.inf))
+        return replace(
+            rule, is_complete=complete, follow_up=time, last_event=np.where(event, time, np.nan)
+        )
 
     def _rule(self) -> str:
         horizon = "" if self.horizon is None else f", censored at {self.horizon:g}"

@@ -13,15 +13,18 @@ from wrframe.inference.intervals import point_estimate
 
 
 def breakdown_table(
-    endpoints: Sequence[str], counts: Ints, n_pairs: int, weighted: Floats | None = None
+    endpoints: Sequence[str], counts: Ints, n_pairs: int, shares: Floats, unknown: Ints | None
 ) -> Frame:
-    """Lay out wins (row 0 of `counts`) and losses by endpoint; ratios use `weighted` if given."""
-    wins, losses = np.cumsum(counts if weighted is None else weighted, axis=1)
+    """Lay out wins (row 0 of `counts` and `shares`) and losses. Ratios come from the shares."""
+    wins, losses = np.cumsum(shares, axis=1)
     table = {
         "endpoint": list(endpoints),
         "wins": counts[0],
         "losses": counts[1],
         "undecided": n_pairs - counts.sum(axis=0).cumsum(),
         "cumulative_win_ratio": point_estimate("win_ratio", wins, losses, 1),
+        "p_win": shares[0],
+        "p_loss": shares[1],
+        "unknown": np.full(len(endpoints), np.nan) if unknown is None else unknown,
     }
     return as_frame(pd.DataFrame(table))

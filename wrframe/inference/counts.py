@@ -14,13 +14,13 @@ from wrframe.inference.results import Estimate, Significance, Tally, join_notes,
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
 
 if TYPE_CHECKING:
-    from wrframe.accessor import FramePlots
+    from wrframe.frame_plots import FramePlots
 
 SUMMARY_METHODS = (*dict.fromkeys(name for names in METHODS.values() for name in names), "all")
 _MOST_PAIRS = 2**53  # beyond it, floats no longer hold every count
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Counts(Tally):
     """Wins, losses and ties among independent matched pairs.
 
@@ -49,9 +49,12 @@ class Counts(Tally):
         Examples
         --------
         >>> wr.Counts(3, 2, 1).counts()
-        Counts(wins=3, losses=2, ties=1)
+        6 pairs: 3 wins, 2 losses, 1 tie
         """
         return self
+
+    def _allows(self, method: str) -> bool:
+        return True
 
     def _estimate(self, estimand: str, method: str, confidence_level: float) -> Estimate:
         arguments.choice(f"method for the {estimand.replace('_', ' ')}", method, METHODS[estimand])
@@ -127,7 +130,9 @@ class Counts(Tally):
         """
         return self._estimate("win_odds", method, confidence_level)
 
-    def test(self, method: str = DEFAULT_TEST, alternative: str = "two-sided") -> Significance:
+    def test(
+        self, method: str = DEFAULT_TEST, alternative: str = "two-sided", *, null: float = 1.0
+    ) -> Significance:
         """Test that wins and losses are equally likely.
 
         Parameters
@@ -136,6 +141,9 @@ class Counts(Tally):
             The statistic is Z for the first two, and the number of wins for the others.
         alternative : {"two-sided", "greater", "less"}, default "two-sided"
             ``"greater"`` means that the treated arm wins more often.
+        null : float, default 1
+            The win ratio under the null hypothesis. For non-inferiority, give the margin, such as
+            0.8, with ``alternative="greater"``.
 
         Returns
         -------
@@ -147,8 +155,13 @@ class Counts(Tally):
         0.0923
         """
         arguments.choice("The test", method, TESTS)
-        statistic, pvalue = significance.matched_test(method, self.wins, self.losses, alternative)
-        note = significance.matched_test_note(method, self.wins, self.losses)
+        statistic, pvalue = significance.matched_test(
+            method, self.wins, self.losses, alternative, arguments.positive("null", null)
+        )
+        note = join_notes(
+            significance.matched_test_note(method, self.wins, self.losses),
+            significance.null_note(null),
+        )
         return Significance(float(statistic), float(pvalue), method, alternative, note)
 
     def summary(
@@ -167,7 +180,7 @@ class Counts(Tally):
         -------
         DataFrame
             ``estimand``, ``method``, ``estimate``, ``lower``, ``upper``, ``test``, ``pvalue``,
-            ``wins``, ``losses``, ``ties`` and ``note``.
+            ``wins``, ``losses``, ``ties``, ``note`` and ``confidence_level``.
 
         Examples
         --------
@@ -183,13 +196,13 @@ class Counts(Tally):
             (self._estimate(estimand, name, confidence_level), tested)
             for estimand, names in METHODS.items()
             for name in names
-            if method in (name, "all")
+            if method == name or (method == "all" and self._allows(name))
         ]
         return summary_table(self, rows)
 
     @property
     def plot(self) -> FramePlots:
         """The plots of ``summary("all")``: ``plot.forest()`` compares the 95% intervals."""
-        from wrframe.accessor import FramePlots  # late, since the accessor stands on this module
+        from wrframe.frame_plots import FramePlots  # late, since the plots stand on this module
 
         return FramePlots(self.summary("all"))

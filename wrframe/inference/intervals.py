@@ -29,6 +29,13 @@ def normal_quantile(confidence_level: float) -> float:
     return float(-scipy.special.ndtri((1 - confidence_level) / 2))
 
 
+def student_quantile(confidence_level: float, degrees_of_freedom: float) -> float:
+    """Return the t of a two-sided interval; with infinite degrees of freedom, the z."""
+    if degrees_of_freedom == np.inf:
+        return normal_quantile(confidence_level)
+    return float(-scipy.special.stdtrit(degrees_of_freedom, (1 - confidence_level) / 2))
+
+
 def _wilson(k: Floats, n: Floats, z: float) -> Limits:
     centre = (k + z**2 / 2) / (n + z**2)
     half = z * np.sqrt(k * (n - k) / n + z**2 / 4) / (n + z**2)
@@ -215,7 +222,7 @@ def estimate_note(estimand: str, wins: float, losses: float, ties: float) -> str
 
 
 def interval_note(
-    estimand: str, method: str, wins: int, losses: int, n: int, confidence_level: float
+    estimand: str, method: str, wins: float, losses: float, n: float, confidence_level: float
 ) -> str:
     """Explain limits that are undefined, unbounded or out of range."""
     scale = "win_ratio" if estimand == "win_ratio" else "net_benefit"

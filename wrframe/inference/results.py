@@ -3,31 +3,42 @@
 from __future__ import annotations
 
 import html
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandas as pd
 
 from wrframe.core.formats import format_confidence, format_interval, format_number, state_pvalue
+from wrframe.errors import plural
 from wrframe.frame import Frame, as_frame
 
+ANY_DIFFERENCE = "any difference"  # the alternative of a chi-squared or F test, which has no sides
 ESTIMAND_NAMES = {"win_ratio": "Win ratio", "net_benefit": "Net benefit", "win_odds": "Win odds"}
 
 
+def sentences_of(note: str) -> list[str]:
+    """Split a note into its sentences."""
+    return re.split(r"(?<=\.) (?=[A-Z])", note) if note else []
+
+
 def join_notes(*notes: str) -> str:
-    """Join the notes that say something."""
-    return " ".join(note for note in notes if note)
+    """Join notes, and say each sentence once."""
+    return " ".join(dict.fromkeys(sentence for note in notes for sentence in sentences_of(note)))
 
 
 class Printable:
-    """A result that shows its text in a notebook, as typed."""
+    """A result that reads the same when printed, at the prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
 
     def _repr_html_(self) -> str:
         # The classes keep Jupyter from typesetting a label such as $x_1$.
         return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(str(self))}</pre>'
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Estimate(Printable):
     """An estimate with its confidence interval.
 
@@ -68,7 +79,7 @@ class Estimate(Printable):
         return f"{line}\n{self.note}".rstrip()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Significance(Printable):
     """The outcome of a test.
 
@@ -99,7 +110,7 @@ class Significance(Printable):
         return f"{line}\n{self.note}".rstrip()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Tally(Printable):
     """Wins, losses and ties, with no inference attached.
 
@@ -122,8 +133,9 @@ class Tally(Printable):
         return self.wins + self.losses + self.ties
 
     def __str__(self) -> str:
-        counts = f"{self.wins:,} wins, {self.losses:,} losses, {self.ties:,} ties"
-        return f"{self.n_pairs:,} pairs: {counts}"
+        losses = "1 loss" if self.losses == 1 else f"{self.losses:,} losses"
+        counts = f"{plural(self.wins, 'win')}, {losses}, {plural(self.ties, 'tie')}"
+        return f"{plural(self.n_pairs, 'pair')}: {counts}"
 
 
 def summary_table(tally: Tally, rows: Iterable[tuple[Estimate, Significance]]) -> Frame:
@@ -140,7 +152,8 @@ def summary_table(tally: Tally, rows: Iterable[tuple[Estimate, Significance]]) -
             "wins": tally.wins,
             "losses": tally.losses,
             "ties": tally.ties,
-            "note": join_notes(estimate.note, "" if test.note in estimate.note else test.note),
+            "note": join_notes(estimate.note, test.note),
+            "confidence_level": estimate.confidence_level,
         }
         for estimate, test in rows
     ]

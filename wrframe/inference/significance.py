@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
@@ -12,42 +13,46 @@ from numpy.typing import ArrayLike
 
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats
+from wrframe.inference.results import Significance
 
 # The statistic, then the one-sided p-values for "greater" and for "less".
 Tails: TypeAlias = tuple[Floats, Floats, Floats]
 
 ALTERNATIVES = ("two-sided", "greater", "less")
+_EQUAL_STATISTICS = 1e-9
 
 
-def mcnemar_z(w: Floats, lo: Floats) -> Floats:
-    """Return (w - l) / sqrt(w + l), or 0 when no pair was decided."""
-    return (w - lo) / np.sqrt(np.maximum(w + lo, 1))
+def mcnemar_z(w: Floats, lo: Floats, null: float = 1.0) -> Floats:
+    """Return (w - l) / sqrt(w + l), or its like for another ratio; 0 when no pair was decided."""
+    return np.asarray((w - null * lo) / np.sqrt(null * np.where(w + lo > 0, w + lo, 1)))
 
 
 def _normal(z: Floats) -> Tails:
     return z, scipy.special.ndtr(-z), scipy.special.ndtr(z)
 
 
-def _pocock(w: Floats, lo: Floats) -> Tails:
-    return _normal(np.where(w + lo > 0, (w - lo) / 2 * np.sqrt((w + lo) / (w * lo)), 0))
+def _pocock(w: Floats, lo: Floats, null: float) -> Tails:
+    z = (w - null * lo) / (1 + null) * np.sqrt((w + lo) / (w * lo))
+    return _normal(np.where(w + lo > 0, z, 0))
 
 
-def _at_least(k: Floats, others: Floats) -> Floats:
-    """Return the chance of `k` or more heads in ``k + others`` fair tosses."""
-    tail = scipy.special.betainc(np.maximum(k, 1), np.maximum(others, 0) + 1, 0.5)
+def _at_least(k: Floats, others: Floats, chance: float) -> Floats:
+    """Return the chance of `k` or more heads in ``k + others`` tosses."""
+    tail = scipy.special.betainc(np.maximum(k, 1), np.maximum(others, 0) + 1, chance)
     return np.where(k <= 0, 1, np.where(others < 0, 0, tail))
 
 
-def _binomial(observed_weight: float, w: Floats, lo: Floats) -> Tails:
-    def tail(k: Floats, others: Floats) -> Floats:
-        beyond = _at_least(k + 1, others - 1)
-        return observed_weight * _at_least(k, others) + (1 - observed_weight) * beyond
+def _binomial(observed_weight: float, w: Floats, lo: Floats, null: float) -> Tails:
+    def tail(k: Floats, others: Floats, chance: float) -> Floats:
+        beyond = _at_least(k + 1, others - 1, chance)
+        return observed_weight * _at_least(k, others, chance) + (1 - observed_weight) * beyond
 
-    return w, tail(w, lo), tail(lo, w)
+    return w, tail(w, lo, null / (1 + null)), tail(lo, w, 1 / (1 + null))
 
 
-TESTS: dict[str, Callable[[Floats, Floats], Tails]] = {
-    "mcnemar": lambda w, lo: _normal(mcnemar_z(w, lo)),
+# Each takes the wins, the losses, and the win ratio under the null hypothesis.
+TESTS: dict[str, Callable[[Floats, Floats, float], Tails]] = {
+    "mcnemar": lambda w, lo, null: _normal(mcnemar_z(w, lo, null)),
     "pocock": _pocock,
     "exact": partial(_binomial, 1.0),
     "mid-p": partial(_binomial, 0.5),
@@ -61,22 +66,49 @@ def _pvalue(greater: Floats, less: Floats, alternative: str) -> Floats:
     return greater if alternative == "greater" else less
 
 
-def normal_pvalue(z: float, alternative: str) -> float:
-    """Return the p-value of a standard normal statistic."""
-    return float(_pvalue(*_normal(np.asarray(z))[1:], alternative))
+def student_pvalue(
+    statistic: float, alternative: str, degrees_of_freedom: float = math.inf
+) -> float:
+    """Return the p-value of a t statistic, which by default is a standard normal one."""
+    t = np.asarray(statistic)
+    if degrees_of_freedom == math.inf:
+        return float(_pvalue(*_normal(t)[1:], alternative))
+    greater, less = (np.asarray(scipy.special.stdtr(degrees_of_freedom, x), float) for x in (-t, t))
+    return float(_pvalue(greater, less, alternative))
+
+
+def null_note(null: float) -> str:
+    """Say what a test is against, unless that is no difference."""
+    return "" if null == 1 else f"The null hypothesis is a win ratio of {null:g}."
+
+
+def monte_carlo_test(statistics: Floats, method: str, alternative: str) -> Significance:
+    """Set the observed statistic, which comes first, among those of random permutations."""
+    extremity = {"two-sided": np.abs(statistics), "greater": statistics, "less": -statistics}[
+        alternative
+    ]
+    # The observed allocation counts itself, so p is never 0.
+    pvalue, n = float(np.mean(extremity >= extremity[0] - _EQUAL_STATISTICS)), len(statistics) - 1
+    error = math.sqrt(pvalue * (1 - pvalue) / n)
+    note = f"From {n:,} permutations; the Monte Carlo standard error of p is {error:.2g}."
+    return Significance(float(statistics[0]), pvalue, method, alternative, note)
 
 
 def matched_test(
-    method: str, wins: ArrayLike, losses: ArrayLike, alternative: str = "two-sided"
+    method: str,
+    wins: ArrayLike,
+    losses: ArrayLike,
+    alternative: str = "two-sided",
+    null: float = 1.0,
 ) -> tuple[Floats, Floats]:
     """Return the statistic and the p-value for each table."""
     w, lo = np.asarray(wins, dtype=float), np.asarray(losses, dtype=float)
     with np.errstate(divide="ignore", invalid="ignore"):
-        statistic, greater, less = TESTS[method](w, lo)
+        statistic, greater, less = TESTS[method](w, lo, null)
     return statistic, np.where(w + lo > 0, _pvalue(greater, less, alternative), 1)
 
 
-def matched_test_note(method: str, wins: int, losses: int) -> str:
+def matched_test_note(method: str, wins: float, losses: float) -> str:
     """Explain a test on a boundary."""
     if wins == losses == 0:
         return "With no decided pair, p is 1."

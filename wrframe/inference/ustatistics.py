@@ -1,4 +1,4 @@
-"""First-order U-statistic inference for all treated-control pairs."""
+"""Intervals and tests from the shares of all pairs that are won and lost."""
 
 from __future__ import annotations
 
@@ -7,23 +7,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from wrframe.core import arguments
-from wrframe.core.arrays import Floats, Ints
+from wrframe.core.arrays import Floats
 from wrframe.inference import intervals
 from wrframe.inference.results import Estimate, Significance, join_notes
-from wrframe.inference.significance import normal_pvalue
+from wrframe.inference.score_tests import FINKELSTEIN_SCHOENFELD, PERMUTATION
+from wrframe.inference.significance import null_note, student_pvalue
 
 METHOD = "u-statistic"
-PERMUTATION_TEST = "finkelstein-schoenfeld"
-ALL_PAIRS_TESTS = (METHOD, PERMUTATION_TEST)
+ALL_PAIRS_TESTS = (METHOD, FINKELSTEIN_SCHOENFELD, PERMUTATION)
 WEIGHTS: dict[str, Callable[[int, int], float]] = {
     "cmh": lambda n_t, n_c: n_t * n_c / (n_t + n_c),
     "pairs": lambda n_t, n_c: n_t * n_c,
     "equal": lambda n_t, n_c: 1.0,
 }
-
 # An arm of n patients gives (n - 1)/n of its true variance: past a tenth, say so.
 _NOTABLE_SHORTFALL = 0.1
 # Below this share of its terms, a variance is rounding error.
@@ -32,55 +30,93 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class WinLossShares:
-    """The shares of pairs won and lost, their covariance, and how far it is understated."""
+    """The shares of pairs won and lost, with their covariance.
+
+    Attributes
+    ----------
+    mean, covariance : array
+    shortfall : float
+        By what share the covariance is too small, for want of patients.
+    degrees_of_freedom : float
+        Finite with clusters.
+    obstacle : str
+        Why there is no covariance, if there is none.
+    between, n_imputations
+        The part of the covariance that lies between imputations, and their number.
+    is_plain : bool
+        Whether the tests on the patients' scores hold too, and so can be advised.
+    """
 
     mean: Floats
     covariance: Floats
-    shortfall: float
+    shortfall: float = 0.0
+    degrees_of_freedom: float = math.inf
+    obstacle: str = ""
+    between: Floats | None = None
+    n_imputations: int = 1
+    is_plain: bool = False
 
     @classmethod
-    def from_margins(cls, treated: Ints, control: Ints) -> WinLossShares:
-        """Build from each patient's count of treated wins and losses, as two rows per arm."""
-        n_t, n_c = treated.shape[1], control.shape[1]
-        covariance = np.cov(treated, bias=True) / (n_c**2 * n_t)
-        covariance += np.cov(control, bias=True) / (n_t**2 * n_c)
-        shortfall = (1 / n_t**2 + 1 / n_c**2) / (1 / n_t + 1 / n_c)
-        return cls(treated.sum(axis=1) / (n_t * n_c), covariance, shortfall)
+    def undefined(cls, obstacle: str, mean: Floats | None = None) -> WinLossShares:
+        """Stand for shares without a covariance, or for no shares at all."""
+        return cls(
+            np.full(2, np.nan) if mean is None else mean, np.full((2, 2), np.nan), obstacle=obstacle
+        )
 
     @classmethod
-    def pool(cls, strata: Sequence[WinLossShares], weights: Floats) -> WinLossShares:
-        """Average independent strata."""
-        means = np.average([stratum.mean for stratum in strata], axis=0, weights=weights)
-        scaled = weights / weights.sum()
-        covariance = np.tensordot(scaled**2, [stratum.covariance for stratum in strata], axes=1)
-        return cls(means, covariance, float(scaled @ [stratum.shortfall for stratum in strata]))
+    def over_imputations(cls, each: Sequence[WinLossShares]) -> WinLossShares:
+        """Combine the results of completed data sets by Rubin's rules."""
+        if len(each) == 1:
+            return each[0]
+        means = np.array([shares.mean for shares in each])
+        between = (1 + 1 / len(each)) * np.cov(means, rowvar=False)
+        return cls(
+            means.mean(axis=0),
+            np.mean([shares.covariance for shares in each], axis=0) + between,
+            each[0].shortfall,
+            min(shares.degrees_of_freedom for shares in each),
+            max(shares.obstacle for shares in each),
+            between,
+            len(each),
+        )
 
-    def _se(self, *gradient: float) -> float:
+    def _error(self, *gradient: float) -> tuple[float, float]:
+        """Return a standard error by the delta method, and its degrees of freedom."""
         slope = np.array(gradient)
         variance = slope @ self.covariance @ slope
-        informative = variance > _ROUNDING * (slope**2 @ np.diag(self.covariance))
-        return math.sqrt(variance) if informative else math.nan
+        if not variance > _ROUNDING * (
+            slope**2 @ (np.diag(self.covariance) + _ROUNDING * self.mean**2)
+        ):
+            return math.nan, math.inf
+        between = 0 if self.between is None else slope @ self.between @ slope
+        imputed = between > _ROUNDING * variance
+        rubin = (self.n_imputations - 1) * (variance / between) ** 2 if imputed else math.inf
+        return math.sqrt(variance), min(rubin, self.degrees_of_freedom)
 
-    def on_scale(self, estimand: str) -> tuple[float, float]:
-        """Return the log ratio or the net benefit's atanh, with its standard error, or NaNs."""
+    def on_scale(self, estimand: str) -> tuple[float, float, float]:
+        """Return the log ratio or the net benefit's atanh, its error and its degrees of freedom."""
         p_w, p_l = map(float, self.mean)
         if estimand == "win_ratio":
             if p_w > 0 and p_l > 0:
-                return math.log(p_w / p_l), self._se(1 / p_w, -1 / p_l)
+                return math.log(p_w / p_l), *self._error(1 / p_w, -1 / p_l)
         elif abs(p_w - p_l) < 1:
-            return math.atanh(p_w - p_l), self._se(1, -1) / (1 - (p_w - p_l) ** 2)
-        return math.nan, math.nan
+            slope = 1 / (1 - (p_w - p_l) ** 2)
+            return math.atanh(p_w - p_l), *self._error(slope, -slope)
+        return math.nan, math.nan, math.inf
 
-    def _note(self, se: float) -> str:
-        if math.isnan(se):
-            return (
-                "The U-statistic standard error, interval and test are undefined; "
-                f"the {PERMUTATION_TEST} test still answers."
+    def caution(self, estimand: str = "win_ratio") -> str:
+        """Say why the interval and the test are undefined or shaky, or return nothing."""
+        if math.isnan(self.on_scale(estimand)[1]):
+            advice = f"; the {FINKELSTEIN_SCHOENFELD} test still answers" if self.is_plain else ""
+            return join_notes(
+                self.obstacle,
+                f"The U-statistic standard error, interval and test are undefined{advice}.",
             )
         if self.shortfall > _NOTABLE_SHORTFALL:
+            advice = f"; prefer the {FINKELSTEIN_SCHOENFELD} test" if self.is_plain else ""
             return (
                 "With so few patients in an arm, U-statistic intervals are too narrow and "
-                f"p-values too small; prefer the {PERMUTATION_TEST} test."
+                f"p-values too small{advice}."
             )
         return ""
 
@@ -89,51 +125,32 @@ class WinLossShares:
         confidence_level = arguments.fraction("confidence_level", confidence_level)
         p_w, p_l = map(float, self.mean)
         value = float(intervals.point_estimate(estimand, p_w, p_l, 1))
-        centre, se = self.on_scale(estimand)
-        limits = centre + np.array([-se, se]) * intervals.normal_quantile(confidence_level)
+        centre, se, degrees_of_freedom = self.on_scale(estimand)
+        limits = centre + np.array([-se, se]) * intervals.student_quantile(
+            confidence_level, degrees_of_freedom
+        )
         if estimand == "win_ratio":
-            limits, slope = np.exp(limits), value
+            with np.errstate(over="ignore"):
+                limits, slope = np.exp(limits), value
         elif estimand == "net_benefit":
             limits, slope = np.tanh(limits), 1 - value**2
         else:
             limits, slope = intervals.odds_from_benefit(np.tanh(limits)), 2 * value
-        boundary = intervals.estimate_note(estimand, p_w, p_l, 1 - p_w - p_l)
-        note = join_notes(boundary, self._note(se))
+        note = join_notes(
+            intervals.estimate_note(estimand, p_w, p_l, 1 - p_w - p_l), self.caution(estimand)
+        )
         lower, upper = map(float, limits)
         return Estimate(estimand, value, lower, upper, METHOD, confidence_level, note, se * slope)
 
-    def test(self, estimand: str, alternative: str) -> Significance:
-        """Test no difference on the estimand's own scale."""
-        centre, se = self.on_scale(estimand)
-        pvalue = normal_pvalue(centre / se, alternative)
-        return Significance(centre / se, pvalue, METHOD, alternative, self._note(se))
-
-
-def finkelstein_schoenfeld(strata: Sequence[tuple[Ints, Ints]], alternative: str) -> Significance:
-    """Test from each stratum's treated and control scores: wins less losses against everyone."""
-    total, variance = 0, 0.0
-    for treated, control in strata:
-        scores = np.concatenate([treated, control]).astype(float)
-        n = len(scores)
-        total += int(treated.sum())
-        variance += len(treated) * len(control) / (n * (n - 1)) * float(scores @ scores)
-    z = total / math.sqrt(variance) if variance else 0.0
-    pvalue = normal_pvalue(z, alternative)
-    if variance == 0:
-        return Significance(z, 1.0, PERMUTATION_TEST, alternative, "Every score is 0, so p is 1.")
-    return Significance(z, pvalue, PERMUTATION_TEST, alternative)
-
-
-def homogeneity(strata: Sequence[WinLossShares]) -> Significance:
-    """Test that strata share one win ratio, by Cochran's Q on the log ratios."""
-    logs, errors = np.array([stratum.on_scale("win_ratio") for stratum in strata]).T
-    usable = ~np.isnan(errors)
-    if usable.sum() < 2:
-        note = "Homogeneity is undefined: it needs two strata with both wins and losses."
-        return Significance(math.nan, math.nan, "cochran-q", note=note)
-    logs, precision = logs[usable], errors[usable] ** -2
-    q = float(precision @ (logs - np.average(logs, weights=precision)) ** 2)
-    note = f"Degrees of freedom: {len(logs) - 1}."
-    if not usable.all():
-        note += f" Strata left out for want of a standard error: {(~usable).sum()}."
-    return Significance(q, float(scipy.special.chdtrc(len(logs) - 1, q)), "cochran-q", note=note)
+    def test(self, estimand: str, alternative: str, null: float = 1.0) -> Significance:
+        """Test on the estimand's own scale. Only the win ratio may have another `null`."""
+        centre, se, degrees_of_freedom = self.on_scale(estimand)
+        statistic = (centre - math.log(null)) / se
+        pvalue = student_pvalue(statistic, alternative, degrees_of_freedom)
+        return Significance(
+            statistic,
+            pvalue,
+            METHOD,
+            alternative,
+            join_notes(self.caution(estimand), null_note(null)),
+        )

@@ -11,9 +11,9 @@ import pandas as pd
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Ints, Labels, Names
 from wrframe.core.columns import Arms, Table
-from wrframe.core.new_columns import is_ours
+from wrframe.core.new_columns import add_arms, is_ours
 from wrframe.errors import DataError, few, quote, warn
-from wrframe.frame import Frame, as_frame
+from wrframe.frame import Frame
 from wrframe.matching.mahalanobis import pair_nearest_in_space
 from wrframe.matching.nearest import pair_nearest
 from wrframe.matching.optimal import pair_optimally
@@ -116,8 +116,10 @@ def _warn_of_imbalance(scores: Floats, treated: Ints, control: Ints, names: list
         if abs(gap) > error > 0:
             warn(
                 f"The paired arms' mean {quote(name)} differs by {abs(gap) / error:.1f} standard "
-                "errors, so the matched test rejects too often. Set a caliper such as 0.2 or, "
-                "in a randomized trial, use the re-randomization test (rerandomization_test)."
+                "errors, so the matched test rejects too often. Adjust for it, with "
+                f"compare(..., adjust={quote(name)}) or, in a plan, adjust under [matching]. Or "
+                f"set a caliper such as 0.2 or, in a randomized trial, use the re-randomization "
+                f"test (rerandomization_test)."
             )
 
 
@@ -210,8 +212,6 @@ def match(
     arms = table.arms(arm, treated, control)
     matcher = Matcher.prepare(table, arms, on, method, caliper, exact)
     pair = assign_pairs(df, table, arms, matcher, seed)
-    if taken := [name for name in ("pair", "is_treated") if name in df.columns and name != arm]:
-        is_earlier_match = "pair" in df.columns and "is_treated" in df.columns
-        if not is_earlier_match:
-            warn(f"The column {few(taken)} exists already, and is replaced. Rename it to keep it.")
-    return as_frame(df.assign(pair=pair, is_treated=arms.as_column()))
+    if "pair" in df.columns and "is_treated" not in df.columns:  # so it is no earlier match's
+        warn("The column 'pair' exists already, and is replaced. Rename it to keep it.")
+    return add_arms(df.assign(pair=pair), arms)

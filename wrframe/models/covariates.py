@@ -91,7 +91,7 @@ def read_covariates(table: Table, covariates: Names) -> list[Covariate]:
     return [_covariate(table, name) for name in names]
 
 
-def complete_rows(table: Table, covariates: list[Covariate]) -> Flags:
+def complete_rows(table: Table, covariates: list[Covariate], fate: str = "") -> Flags:
     """Return the rows that have every covariate, and warn of the others."""
     gaps = {covariate.name: np.isnan(covariate.values) for covariate in covariates}
     missing: Flags = np.any(list(gaps.values()), axis=0)
@@ -99,9 +99,11 @@ def complete_rows(table: Table, covariates: list[Covariate]) -> Flags:
     if missing.all():
         raise DataError(f"No patient has every covariate. Missing values are in: {lacking}.")
     if missing.any():
+        who = f"{table.who(missing)}, for a missing value in {lacking}"
         warn(
-            f"No score for {table.who(missing)}, for a missing value in {lacking}. "
-            "They stay unpaired."
+            f"{fate} {who}."
+            if fate
+            else f"No score for {who}. They stay unpaired, and get no weight."
         )
     return ~missing
 
@@ -130,17 +132,50 @@ def design_matrix(covariates: list[Covariate], fitted: Flags) -> tuple[Floats, l
     return matrix, names
 
 
+def independent_columns(covariance: Floats) -> list[int]:
+    """Return the columns that the earlier ones do not determine, of a scaled covariance."""
+    residual, kept = covariance, []
+    for position in range(len(covariance)):
+        if (pivot := residual[position, position]) > _COLLINEAR:
+            kept.append(position)
+            residual = residual - np.outer(residual[position], residual[position]) / pivot
+    return kept
+
+
 def refuse_collinear(matrix: Floats, names: list[str]) -> None:
     """Refuse a column that the ones before it determine. No column may be constant."""
-    residual = np.atleast_2d(np.corrcoef(matrix, rowvar=False))
+    kept = independent_columns(np.atleast_2d(np.corrcoef(matrix, rowvar=False)))
     for position, name in enumerate(names):
-        pivot = residual[position, position]
-        if not pivot > _COLLINEAR:
+        if position not in kept:
             raise DataError(
                 f"{quote(name)} is collinear with {few(names[:position])}: it adds nothing to "
                 "them. Leave one out."
             )
-        residual = residual - np.outer(residual[position], residual[position]) / pivot
+
+
+def mean_filled_design(table: Table, names: Names) -> tuple[Floats, list[str]]:
+    """Return standardised columns and their names, with the mean in place of a missing value."""
+    columns: list[tuple[str, Floats]] = []
+    for covariate in read_covariates(table, names):
+        missing = np.isnan(covariate.values)
+        if missing.all():
+            raise DataError(
+                f"Covariate {quote(covariate.name)} is missing for everyone. Leave it out."
+            )
+        if missing.any():
+            warn(
+                f"Covariate {quote(covariate.name)} is missing for {table.who(missing)}. They take "
+                f"the mean of both arms."
+            )
+        own, own_names = design_matrix([covariate], ~missing)
+        own = np.nan_to_num(own - np.nanmean(own, axis=0))
+        columns += zip(own_names, own.T / own.std(axis=0)[:, None], strict=True)
+    matrix, column_names = (
+        np.column_stack([values for _, values in columns]),
+        [name for name, _ in columns],
+    )
+    refuse_collinear(matrix, column_names)
+    return matrix, column_names
 
 
 def refuse_empty_cell(

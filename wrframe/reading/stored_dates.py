@@ -90,9 +90,7 @@ def as_shown(name: str, values: Floats, program: str, format: str) -> pd.Series[
     first, last = ((day - origin).astype(float) / family.unit for day in (_FIRST_DAY, _LAST_DAY))
     impossible = (values < first) | (values > last)
     whole, part = np.divmod(np.where(impossible, np.nan, values), 1)
-    span = whole.astype("m8[us]") * family.unit + np.rint(part * family.unit).astype(
-        "m8[us]"
-    )
+    span = whole.astype("m8[us]") * family.unit + np.rint(part * family.unit).astype("m8[us]")
     moments = (origin + span).astype("M8[D]" if family.whole_days else "M8[us]").astype("M8[us]")
     column = pd.Series(moments)
     if family.origin is None:

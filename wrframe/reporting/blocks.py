@@ -5,12 +5,21 @@ A table holds numbers and how to show them, so that a spreadsheet can store them
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from wrframe.core.formats import format_interval, format_number, format_pvalue, format_share
+from wrframe.core.formats import (
+    format_interval,
+    format_measurement,
+    format_number,
+    format_pvalue,
+    format_share,
+    journal_pvalue,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,9 +27,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Style:
-    """How a cell's numbers are shown. Calling a style with the numbers makes the cell."""
+    """How a cell's numbers are shown. Calling a style with the numbers makes the cell.
+
+    `write` gives the text. A spreadsheet gives each number a column, named in `parts`, and the
+    number format in `patterns`.
+    """
 
     write: Callable[..., str]
+    patterns: tuple[str, ...] = ("0.000",)
+    parts: tuple[str, ...] = ("",)
 
     def __call__(self, *values: float) -> Numbers:
         """Make a cell."""
@@ -40,13 +55,22 @@ class Numbers:
 
 Cell: TypeAlias = str | Numbers
 
-COUNT = Style("{:,.0f}".format)
-SHARE = Style(format_share)
-COUNT_AND_SHARE = Style(lambda count, share: f"{count:,.0f} ({format_share(share)})")
+COUNT = Style("{:,.0f}".format, ("#,##0",))
+SHARE = Style(format_share, ("0.0%",))
+COUNT_AND_SHARE = Style(
+    lambda count, share: f"{count:,.0f} ({format_share(share)})", ("#,##0", "0.0%"), ("n", "%")
+)
 ESTIMATE = Style(format_number)
-INTERVAL = Style(format_interval)
-PVALUE = Style(format_pvalue)
+INTERVAL = Style(format_interval, ("0.000", "0.000"), ("lower", "upper"))
+PVALUE = Style(journal_pvalue, ('[<0.001]"< 0.001";0.000',))
+FULL_PVALUE = Style(format_pvalue, ("General",))
 DECIMAL = Style(lambda value: "" if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}")
+MEASUREMENT = Style(format_measurement, ("General",))
+MEAN_AND_SD = Style(
+    lambda mean, sd: f"{format_measurement(mean)} ({format_measurement(sd)})",
+    ("0.00", "0.00"),
+    ("mean", "SD"),
+)
 
 
 @dataclass(frozen=True)
@@ -114,3 +138,16 @@ class Document:
     title: str
     opening: Sequence[Block]
     sections: Mapping[str, Sequence[Block]]
+
+    @cached_property
+    def _numbers(self) -> dict[int, int]:
+        blocks = [*self.opening, *itertools.chain(*self.sections.values())]
+        return {
+            id(block): number
+            for kind in (TableBlock, FigureBlock)
+            for number, block in enumerate((b for b in blocks if isinstance(b, kind)), 1)
+        }
+
+    def number(self, block: TableBlock | FigureBlock) -> int:
+        """Return a table's or a figure's number, which is the same in every format."""
+        return self._numbers[id(block)]

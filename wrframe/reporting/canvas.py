@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import io
 import textwrap
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wrframe.core.arrays import Floats
 from wrframe.core.formats import printable
+from wrframe.errors import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,12 +20,14 @@ if TYPE_CHECKING:
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
 WIN, LOSS, TIE = "#0072B2", "#D55E00", "#CFCFCF"
 TREATED, CONTROL = "#009E73", "#CC79A7"
+ARM_NAMES = ("Treated", "Control")
 INK, FAINT = "#222222", "#8A8A8A"
 
 FONT_SIZE = 9
 WIDTH = 8.0
 LINE_HEIGHT = 0.16
 _LABEL_CHARACTERS = 28
+_PRINT_DPI = 300
 _OWN_FIGURE = "wrframe"
 
 
@@ -71,8 +77,13 @@ def prepare_rows(ax: Axes | None, names: Sequence[object]) -> Axes:
 
 def side_column(ax: Axes, heading: str, cells: Sequence[str], offset: float) -> float:
     """Write a column of figures right of the rows, and return its right edge in points."""
-    edge = offset + 12 + 0.64 * FONT_SIZE * max(map(len, [heading, *cells]))
-    style: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "fontsize": FONT_SIZE}
+    edge = offset + 12 + 0.64 * FONT_SIZE * max(map(len, [*heading.split("\n"), *cells]))
+    style: dict[str, Any] = {
+        "textcoords": "offset points",
+        "ha": "right",
+        "fontsize": FONT_SIZE,
+        "parse_math": False,
+    }
     for row, cell in enumerate(cells):
         ax.annotate(
             cell, (1, row), (edge, 0), xycoords=("axes fraction", "data"), va="center", **style
@@ -84,7 +95,7 @@ def side_column(ax: Axes, heading: str, cells: Sequence[str], offset: float) -> 
 def legend_above(ax: Axes) -> None:
     """Put the legend over the plot, where it can hide nothing."""
     count = len(ax.get_legend_handles_labels()[0])
-    ax.legend(
+    legend = ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=count if count <= 3 else 2,
@@ -94,14 +105,16 @@ def legend_above(ax: Axes) -> None:
         handlelength=1.2,
         columnspacing=1.2,
     )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
-def ratio_axis(ax: Axes, low: float, high: float) -> None:
-    """Make x a log axis with a few ticks in plain numbers."""
+def ratio_axis(ax: Axes, low: float, high: float, *, vertical: bool = False) -> None:
+    """Make x, or y, a log axis with a few ticks in plain numbers."""
     from matplotlib import ticker
 
-    ax.set_xscale("log")
-    ax.set_xlim(low, high)
+    axis, letter = (ax.yaxis, "y") if vertical else (ax.xaxis, "x")
+    ax.set(**{f"{letter}scale": "log", f"{letter}lim": (low, high)})
     decades = np.log10(high / low)
     locator: ticker.Locator
     if decades < 0.8:
@@ -110,5 +123,54 @@ def ratio_axis(ax: Axes, low: float, high: float) -> None:
         locator = ticker.LogLocator(subs=(1, 2, 5) if decades < 2.2 else (1,), numticks=6)
     ticks = np.asarray(locator.tick_values(low, high))
     ticks = ticks[(ticks >= low) & (ticks <= high)]
-    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    ax.xaxis.set_minor_locator(ticker.NullLocator())
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+_ARROW_ROOM = 0.7  # about a doubling, on the log scale
+
+
+def axis_range(values: Floats, logarithmic: bool) -> tuple[float, float]:
+    """Return limits that hold the values and no effect, with room for any arrow."""
+    known = values[~np.isnan(values)]
+    with np.errstate(divide="ignore"):
+        scaled = np.append(np.log(np.maximum(known, 0)) if logarithmic else known, 0)
+    finite = scaled[np.isfinite(scaled)]
+    pad = 0.12 * np.ptp(finite) or _ARROW_ROOM
+    low = finite.min() - (max(pad, _ARROW_ROOM) if scaled.min() == -np.inf else pad)
+    high = finite.max() + (max(pad, _ARROW_ROOM) if scaled.max() == np.inf else pad)
+    return (np.exp(low), np.exp(high)) if logarithmic else (low, high)
+
+
+def label_axes(ax: Axes, x: str, y: str = "") -> None:
+    """Label the axes with text that stays as it was typed."""
+    ax.set_xlabel(wrap(x, 90), fontsize=FONT_SIZE, parse_math=False)
+    ax.set_ylabel(wrap(y, 45), fontsize=FONT_SIZE, parse_math=False)
+
+
+def render(draw: Callable[[Axes], object], format: str) -> bytes:
+    """Return a figure as an SVG, PDF or PNG file, the last at print resolution."""
+    import matplotlib
+
+    # In SVG the labels stay text, in any script, since the browser supplies the font.
+    settings: Any = {
+        "svg.fonttype": "none",
+        "svg.hashsalt": "wrframe",
+        "text.usetex": False,
+        "pdf.fonttype": 42,
+    }
+    undated: Any = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(
+        format
+    )
+    file = io.BytesIO()
+    with matplotlib.rc_context(settings), warnings.catch_warnings(record=True) as raised:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        ax = page_axes()
+        draw(ax)
+        ax.figure.savefig(file, format=format, dpi=_PRINT_DPI, metadata=undated)  # type: ignore[union-attr]
+    if format != "svg" and any("Glyph" in str(warning.message) for warning in raised):
+        warn(
+            "The figures' font lacks some letters of your labels, which show as boxes. Set "
+            "matplotlib's font.family to a font that has them, or use the HTML report."
+        )
+    return file.getvalue()

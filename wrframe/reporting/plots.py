@@ -1,30 +1,25 @@
-"""The figures. Each draws a plain table on a matplotlib Axes, and returns the Axes."""
+"""The figures of pairs and of matching. Each draws a plain table on the Axes that it returns."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
-from wrframe.core.formats import format_confidence, format_interval, format_number
+from wrframe.core.formats import format_number, format_share
 from wrframe.errors import DataError
-from wrframe.inference.intervals import NO_EFFECT
-from wrframe.inference.results import ESTIMAND_NAMES
 from wrframe.reporting import canvas
-from wrframe.reporting.blocks import COUNT_AND_SHARE, Numbers
+from wrframe.reporting.blocks import COUNT_AND_SHARE
 from wrframe.reporting.canvas import CONTROL, FAINT, FONT_SIZE, INK, LOSS, TIE, TREATED, WIN
-from wrframe.reporting.tables import pairs_in
+from wrframe.reporting.tables import endpoint_names, pairs_in, shares_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NOT_LABELS = ("n_treated", "n_control", "weight")
 _USUAL_SMD_LIMIT = 0.1
-_ARROW_ROOM = 0.7  # about a doubling, on the log scale
 
 
 def _pairs_drawn(table: pd.DataFrame) -> int:
@@ -33,44 +28,50 @@ def _pairs_drawn(table: pd.DataFrame) -> int:
     return pairs_in(table)
 
 
-def breakdown(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Draw how each endpoint splits the pairs that extent it into wins, ties and losses."""
+def breakdown(
+    table: pd.DataFrame,
+    ax: Axes | None = None,
+    labels: Mapping[str, str] | None = None,
+    whose: str = "",
+) -> Axes:
+    """Draw how each endpoint splits the pairs that reach it into wins, ties and losses."""
     total = _pairs_drawn(table)
+    won, lost, undecided, is_weighted = shares_of(table)
     wins, losses, ties = (table[name].to_numpy() for name in ("wins", "losses", "undecided"))
-    left = np.append(wins.cumsum() - wins, 0)
     parts = {
-        "Wins": (np.append(wins, wins.sum()), WIN),
-        "Ties": (np.append(ties, ties[-1]), TIE),
-        "Losses": (np.append(losses, losses.sum()), LOSS),
+        "Wins": (np.append(won, won.sum()), [*wins, wins.sum()], WIN),
+        "Ties": (np.append(undecided, undecided[-1]), [*ties, ties[-1]], TIE),
+        "Losses": (np.append(lost, lost.sum()), [*losses, losses.sum()], LOSS),
     }
-    ax, edge = canvas.prepare_rows(ax, [*table["endpoint"], "Overall"]), 0.0
-    for name, (counts, colour) in parts.items():
-        ax.barh(
-            range(len(counts)),
-            100 * counts / total,
-            0.68,
-            100 * left / total,
-            color=colour,
-            label=name,
-        )
-        edge = canvas.side_column(ax, name, [f"{count:,}" for count in counts], edge)
-        left = left + counts
+    ax = canvas.prepare_rows(ax, [*endpoint_names(table, labels), "Overall"])
+    left, edge = np.append(won.cumsum() - won, 0), 0.0
+    for name, (shares, counts, colour) in parts.items():
+        ax.barh(range(len(shares)), 100 * shares, 0.68, 100 * left, color=colour, label=name)
+        cells = map(format_share, shares) if is_weighted else map("{:,}".format, counts)
+        edge, left = canvas.side_column(ax, name, list(cells), edge), left + shares
     ax.axhline(len(table) - 0.5, color=FAINT, linewidth=0.6)
     ax.set_xlim(0, 100)
-    ax.set_xlabel(f"Share of {total:,} pairs (%)", fontsize=FONT_SIZE)
+    share = "Weighted share" if is_weighted else "Share"
+    canvas.label_axes(ax, f"{share} of {total:,} pairs (%){whose and f', {whose}'}")
     canvas.legend_above(ax)
     return ax
 
 
-def flow(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def flow(
+    table: pd.DataFrame,
+    ax: Axes | None = None,
+    labels: Mapping[str, str] | None = None,
+    whose: str = "",
+) -> Axes:
     """Draw the pairs going down the hierarchy, with those that each endpoint settles."""
     total = _pairs_drawn(table)
     reaching = [total, *table["undecided"]]
-    labels = [
+    won, lost, undecided, is_weighted = shares_of(table)
+    steps = [
         f"{canvas.wrap(name, 32)}\n{count:,} pairs"
-        for name, count in zip(table["endpoint"], reaching, strict=False)
+        for name, count in zip(endpoint_names(table, labels), reaching, strict=False)
     ]
-    ax = canvas.prepare(ax, len(reaching) * (0.38 + canvas.LINE_HEIGHT * canvas.most_lines(labels)))
+    ax = canvas.prepare(ax, len(reaching) * (0.38 + canvas.LINE_HEIGHT * canvas.most_lines(steps)))
     ax.set(xlim=(-1.5, 1.5), ylim=(len(table) + 0.5, -0.5))
     ax.set_axis_off()
 
@@ -102,80 +103,28 @@ def flow(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
             ax.annotate("", (x, y), source.get_position(), arrowprops=arrow)
         return drawn
 
-    def with_share(count: int) -> Numbers:
-        return COUNT_AND_SHARE(count, count / total)
+    def outcome(name: str, count: int, share: float) -> str:
+        text = f"{format_share(share)} weighted" if is_weighted else COUNT_AND_SHARE(count, share)
+        return f"{name}\n{text}"
 
     above = None
-    for row, label in enumerate(labels):
-        above = box(0, row, label, "white", above)
-        box(-1.12, row, f"Wins\n{with_share(table['wins'].iloc[row])}", WIN, above)
-        box(1.12, row, f"Losses\n{with_share(table['losses'].iloc[row])}", LOSS, above)
-    box(0, len(table), f"Ties\n{with_share(reaching[-1])}", TIE, above)
+    for row, step in enumerate(steps):
+        above = box(0, row, step, "white", above)
+        box(-1.12, row, outcome("Wins", table["wins"].iloc[row], won[row]), WIN, above)
+        box(1.12, row, outcome("Losses", table["losses"].iloc[row], lost[row]), LOSS, above)
+    box(0, len(table), outcome("Ties", reaching[-1], undecided[-1]), TIE, above)
+    if whose:
+        ax.set_title(
+            canvas.wrap(f"Wins and losses {whose}", 90), fontsize=FONT_SIZE, parse_math=False
+        )
     return ax
 
 
-def row_labels(summary: pd.DataFrame) -> list[str]:
-    """Name a summary's rows by the columns before ``estimand``, and by method if that differs."""
-    leading = summary.iloc[:, : list(summary.columns).index("estimand")]
-    leading = leading.drop(columns=list(_NOT_LABELS), errors="ignore")
-    parts = [
-        [f"{name} = {'missing' if pd.isna(value) else value}" for value in column]
-        for name, column in leading.items()
-    ]
-    if not parts or summary["method"].nunique() > 1:
-        parts.append(list(summary["method"]))
-    return [", ".join(row) for row in zip(*parts, strict=True)]
-
-
-def _axis_range(values: Floats, logarithmic: bool) -> tuple[float, float]:
-    """Return limits that hold the values and no effect, with room for any arrow."""
-    known = values[~np.isnan(values)]
-    with np.errstate(divide="ignore"):
-        scaled = np.append(np.log(np.maximum(known, 0)) if logarithmic else known, 0)
-    finite = scaled[np.isfinite(scaled)]
-    pad = 0.12 * np.ptp(finite) or _ARROW_ROOM
-    low = finite.min() - (max(pad, _ARROW_ROOM) if scaled.min() == -np.inf else pad)
-    high = finite.max() + (max(pad, _ARROW_ROOM) if scaled.max() == np.inf else pad)
-    return (np.exp(low), np.exp(high)) if logarithmic else (low, high)
-
-
-def forest(
-    summary: pd.DataFrame,
-    ax: Axes | None = None,
-    *,
-    labels: Sequence[str] | None = None,
-    confidence_level: float | None = None,
+def balance(
+    table: pd.DataFrame, ax: Axes | None = None, arms: Sequence[str] = ("treated", "control")
 ) -> Axes:
-    """Draw the intervals of one estimand. An arrow marks a limit that lies off the axis."""
-    estimand = summary["estimand"].iloc[0]
-    logarithmic = estimand != "net_benefit"
-    values = summary[["estimate", "lower", "upper"]].to_numpy(dtype=float)
-    low, high = _axis_range(values.ravel(), logarithmic)
-    ax = canvas.prepare_rows(ax, labels or row_labels(summary))
-    for row, (estimate, lower, upper) in enumerate(values):
-        if not np.isnan(lower):
-            ax.plot(np.clip([lower, upper], low, high), [row, row], color=INK, linewidth=1.3)
-        for beyond, end, marker in ((lower < low, low, "<"), (upper > high, high, ">")):
-            if beyond:
-                ax.plot(end, row, marker, color=INK, markersize=6, clip_on=False)
-        if low <= estimate <= high:
-            ax.plot(estimate, row, "s", color=INK, markersize=6)
-    ax.axvline(NO_EFFECT[estimand], color=FAINT, linewidth=0.8, linestyle="--", zorder=0)
-    ax.set_xlim(low, high)
-    if logarithmic:
-        canvas.ratio_axis(ax, low, high)
-    name, scale = ESTIMAND_NAMES[estimand], " (log scale)" if logarithmic else ""
-    ax.set_xlabel(f"{name}{scale}; higher favours treatment", fontsize=FONT_SIZE)
-    edge = canvas.side_column(ax, name, list(map(format_number, values[:, 0])), 0)
-    heading = (
-        "Interval" if confidence_level is None else f"{format_confidence(confidence_level)} CI"
-    )
-    canvas.side_column(ax, heading, list(map(format_interval, values[:, 1], values[:, 2])), edge)
-    return ax
-
-
-def balance(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Draw each covariate's standardised mean difference before and after matching."""
+    """Draw each covariate's standardised mean difference before and after."""
+    step = "weighting" if "weighted" in table else "matching"
     ax, rows = canvas.prepare_rows(ax, list(table["covariate"])), range(len(table))
     before, after = table["smd_before"], table["smd_after"]
     ax.axvspan(
@@ -184,17 +133,22 @@ def balance(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.axvline(0, color=FAINT, linewidth=0.8)
     ax.hlines(rows, before, after, color=FAINT, linewidth=0.8)
     ax.plot(
-        before, rows, "o", color=INK, markerfacecolor="white", markersize=8, label="Before matching"
+        before, rows, "o", color=INK, markerfacecolor="white", markersize=8, label=f"Before {step}"
     )
-    ax.plot(after, rows, "o", color=INK, markersize=5, label="After matching")
+    ax.plot(after, rows, "o", color=INK, markersize=5, label=f"After {step}")
     extent = 1.15 * np.nanmax(np.abs([*before, *after, 1.5 * _USUAL_SMD_LIMIT]))
     ax.set_xlim(-extent, extent)
-    ax.set_xlabel("Standardised mean difference, treated less control", fontsize=FONT_SIZE)
+    canvas.label_axes(ax, f"Standardised mean difference, {arms[0]} less {arms[1]}")
     canvas.legend_above(ax)
     return ax
 
 
-def overlap(matched: pd.DataFrame, name: str, ax: Axes | None = None) -> Axes:
+def overlap(
+    matched: pd.DataFrame,
+    name: str,
+    ax: Axes | None = None,
+    names: Sequence[str] = canvas.ARM_NAMES,
+) -> Axes:
     """Draw a score's distribution, treated above the line and controls below."""
     from matplotlib import ticker
 
@@ -210,8 +164,8 @@ def overlap(matched: pd.DataFrame, name: str, ax: Axes | None = None) -> Axes:
     ax.use_sticky_edges = False
     edges = np.histogram_bin_edges(score, bins=int(np.clip(np.sqrt(len(score)) * 2, 5, 50)))
     for arm, label, colour, sign in (
-        (treated, "Treated", TREATED, 1),
-        (~treated, "Control", CONTROL, -1),
+        (treated, canvas.wrap(names[0]), TREATED, 1),
+        (~treated, canvas.wrap(names[1]), CONTROL, -1),
     ):
         kept, left = (
             sign * np.histogram(score[arm & part], edges)[0] for part in (paired, ~paired)
@@ -246,7 +200,7 @@ def pairings(table: pd.DataFrame, ax: Axes | None = None, *, observed: float | N
     ratios = table["win_ratio"].to_numpy(dtype=float)
     drawn = ratios[np.isfinite(ratios) & (ratios > 0)]
     ax = canvas.prepare(ax, 3.2)
-    low, high = _axis_range(np.append(drawn, observed or 1), logarithmic=True)
+    low, high = canvas.axis_range(np.append(drawn, observed or 1), logarithmic=True)
     if len(drawn):
         ax.hist(
             drawn,
@@ -266,27 +220,5 @@ def pairings(table: pd.DataFrame, ax: Axes | None = None, *, observed: float | N
         label += f"\nNot drawn: {len(ratios) - len(drawn):,} with no wins or no losses"
     ax.set_xlabel(label, fontsize=FONT_SIZE)
     ax.set_ylabel("Pairings", fontsize=FONT_SIZE)
-    canvas.legend_above(ax)
-    return ax
-
-
-def power(table: pd.DataFrame, ax: Axes | None = None, *, target: float | None = None) -> Axes:
-    """Draw power against the number of pairs."""
-    ax, table = canvas.prepare(ax, 3.6), table.sort_values("n_pairs")
-    marker = "o" if len(table) <= 20 else ""
-    ax.plot(table["n_pairs"], table["exact_power"], color=INK, marker=marker, label="Exact")
-    ax.plot(
-        table["n_pairs"],
-        table["power"],
-        "--",
-        color=TREATED,
-        marker=marker,
-        label="Normal approximation",
-    )
-    if target is not None:
-        ax.axhline(target, color=FAINT, linewidth=0.8, linestyle=":", label=f"Target, {target:g}")
-    ax.set_ylim(0, 1.02)
-    ax.set_xlabel("Pairs", fontsize=FONT_SIZE)
-    ax.set_ylabel("Power", fontsize=FONT_SIZE)
     canvas.legend_above(ax)
     return ax

@@ -2,11 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
 import pandas as pd
 
-from wrframe.core.formats import format_confidence
-from wrframe.inference.results import ESTIMAND_NAMES
-from wrframe.reporting.blocks import COUNT_AND_SHARE, ESTIMATE, INTERVAL, PVALUE, Column, TableBlock
+from wrframe.core.arrays import Floats
+from wrframe.core.formats import format_confidence, format_share
+from wrframe.inference.names import interval_name, name_of_test, with_proper_names
+from wrframe.inference.results import ESTIMAND_NAMES, Tally, sentences_of
+from wrframe.reporting.blocks import (
+    COUNT,
+    COUNT_AND_SHARE,
+    ESTIMATE,
+    FULL_PVALUE,
+    INTERVAL,
+    PVALUE,
+    SHARE,
+    Column,
+    TableBlock,
+)
 
 
 def pairs_in(breakdown: pd.DataFrame) -> int:
@@ -14,46 +29,121 @@ def pairs_in(breakdown: pd.DataFrame) -> int:
     return int(breakdown[["wins", "losses", "undecided"]].iloc[0].sum())
 
 
-def notes(summary: pd.DataFrame) -> list[str]:
-    """Return each distinct note of a summary, with the rows that it concerns."""
-    rows: dict[str, list[str]] = {}
-    for estimand, method, note in summary[["estimand", "method", "note"]].to_numpy():
-        if note:
-            rows.setdefault(note, []).append(f"{ESTIMAND_NAMES[estimand]}, {method}")
-    return [
-        note if len(named) == len(summary) else f"{'; '.join(dict.fromkeys(named))}: {note}"
-        for note, named in rows.items()
-    ]
+def shares_of(breakdown: pd.DataFrame) -> tuple[Floats, Floats, Floats, bool]:
+    """Return the shares won, lost and undecided by endpoint, and whether they are weighted."""
+    raw = breakdown[["wins", "losses"]].to_numpy().T / pairs_in(breakdown)
+    won, lost = breakdown[["p_win", "p_loss"]].to_numpy().T if "p_win" in breakdown else raw
+    undecided = np.round(1 - np.cumsum(won + lost), 12) + 0.0
+    return won, lost, undecided, not np.allclose([won, lost], raw, rtol=1e-9, atol=0)
 
 
-def breakdown(frame: pd.DataFrame, caption: str = "") -> TableBlock:
-    """Show a breakdown in counts and percentages of all pairs."""
-    counts = [
-        Column.of(name.title(), COUNT_AND_SHARE, frame[name], frame[name] / pairs_in(frame))
-        for name in ("wins", "losses", "undecided")
-    ]
-    ratio = Column.of("Win ratio so far", ESTIMATE, frame["cumulative_win_ratio"])
-    return TableBlock(
-        caption, [Column("Endpoint", list(map(str, frame["endpoint"]))), *counts, ratio]
+def endpoint_names(breakdown: pd.DataFrame, labels: Mapping[str, str] | None) -> list[str]:
+    """Return what to call each endpoint of a breakdown."""
+    return [(labels or {}).get(name, str(name)) for name in breakdown["endpoint"]]
+
+
+def breakdown(
+    frame: pd.DataFrame, labels: Mapping[str, str], caption: str = "", notes: Sequence[str] = ()
+) -> TableBlock:
+    """Show a breakdown. Beside a weighted ratio stand the weighted percentages that give it."""
+    won, lost, undecided, is_weighted = shares_of(frame)
+    columns = [Column("Endpoint", endpoint_names(frame, labels))]
+    for name, shares in (("wins", won), ("losses", lost), ("undecided", undecided)):
+        style, values = (
+            (COUNT, [frame[name]]) if is_weighted else (COUNT_AND_SHARE, [frame[name], shares])
+        )
+        columns.append(Column.of(name.title(), style, *values))
+    if frame["unknown"].notna().all():
+        columns.append(Column.of("Of which unknown", COUNT, frame["unknown"]))
+    if is_weighted:
+        columns += [Column.of("Won", SHARE, won), Column.of("Lost", SHARE, lost)]
+        notes = [
+            "The counts are raw. Won and Lost are weighted or adjusted, and give the ratio.",
+            *notes,
+        ]
+    columns.append(Column.of("Win ratio so far", ESTIMATE, frame["cumulative_win_ratio"]))
+    return TableBlock(caption, columns, notes)
+
+
+def differs_from_counts(shares: Floats, tally: Tally) -> bool:
+    """Tell whether the shares won and lost are other than the raw counts give."""
+    raw = np.array([tally.wins, tally.losses]) / tally.n_pairs
+    return not np.allclose(shares, raw, rtol=1e-9, atol=0)
+
+
+def shares_in_words(shares: Floats, tally: Tally) -> str:
+    """State the shares that give the estimates, unless they are those of the raw counts."""
+    if not differs_from_counts(shares, tally):
+        return ""
+    return "From {} of pairs won and {} lost, after weighting or adjustment.".format(
+        *map(format_share, shares)
     )
 
 
-def estimate_columns(frame: pd.DataFrame, confidence_level: float) -> list[Column]:
+def interval_heading(frame: pd.DataFrame) -> str:
+    """Name the intervals of a result frame by their confidence level, if it has just one."""
+    known = frame["confidence_level"].dropna().unique() if "confidence_level" in frame else []
+    return f"{format_confidence(known[0])} CI" if len(known) == 1 else "Interval"
+
+
+def estimate_columns(
+    frame: pd.DataFrame, heading: str = "Estimate", estimate: str = "estimate"
+) -> list[Column]:
     """Show each row's estimate and its interval."""
-    heading = f"{format_confidence(confidence_level)} CI"
     return [
-        Column.of("Estimate", ESTIMATE, frame["estimate"]),
-        Column.of(heading, INTERVAL, frame["lower"], frame["upper"]),
+        Column.of(heading, ESTIMATE, frame[estimate]),
+        Column.of(interval_heading(frame), INTERVAL, frame["lower"], frame["upper"]),
     ]
 
 
-def summary(frame: pd.DataFrame, confidence_level: float, caption: str = "") -> TableBlock:
-    """Show a summary, with its notes under it."""
+def share_columns(frame: pd.DataFrame) -> list[Column]:
+    """Show the shares won and lost that give each row's estimate."""
+    return [Column.of("Won", SHARE, frame["p_win"]), Column.of("Lost", SHARE, frame["p_loss"])]
+
+
+def notes_by_row(names: Sequence[str], notes: Iterable[str]) -> list[str]:
+    """Return each distinct sentence of the rows' notes once, with the rows that it concerns."""
+    rows: dict[str, list[str]] = {}
+    for name, note in zip(names, notes, strict=True):
+        for sentence in sentences_of(note):
+            rows.setdefault(sentence, []).append(name)
+    together: dict[tuple[str, ...], list[str]] = {}
+    for sentence, named in rows.items():
+        together.setdefault(tuple(named), []).append(sentence)
+    return [
+        ("" if len(named) == len(names) else f"{'; '.join(dict.fromkeys(named))}: ")
+        + " ".join(said)
+        for named, said in together.items()
+    ]
+
+
+def summary(frame: pd.DataFrame, caption: str = "", *, for_journal: bool = False) -> TableBlock:
+    """Show a summary and its notes: with the keys that a user types, or as a journal would."""
+    estimands = [ESTIMAND_NAMES[name] for name in frame["estimand"]]
+    methods, tests, notes = (list(frame[name]) for name in ("method", "test", "note"))
+    if for_journal:
+        methods, tests = list(map(interval_name, methods)), list(map(name_of_test, tests))
+        notes = list(map(with_proper_names, notes))
     columns = [
-        Column("Estimand", [ESTIMAND_NAMES[name] for name in frame["estimand"]]),
-        *estimate_columns(frame, confidence_level),
-        Column("Method", list(frame["method"])),
-        Column.of("p", PVALUE, frame["pvalue"]),
-        Column("Test", list(frame["test"])),
+        Column("Estimand", estimands),
+        *estimate_columns(frame),
+        Column("Method", methods),
+        Column.of("p", PVALUE if for_journal else FULL_PVALUE, frame["pvalue"]),
+        Column("Test", tests),
     ]
-    return TableBlock(caption, columns, notes(frame))
+    return TableBlock(
+        caption, columns, notes_by_row(list(map("{}, {}".format, estimands, methods)), notes)
+    )
+
+
+def regression(frame: pd.DataFrame, caption: str) -> TableBlock:
+    """Show the terms of a win regression."""
+    terms = list(frame["term"])
+    columns = [
+        Column("Term", terms),
+        Column.of("Coefficient", ESTIMATE, frame["coefficient"]),
+        Column.of("SE", ESTIMATE, frame["se"]),
+        *estimate_columns(frame, "Win ratio", "win_ratio"),
+        Column.of("p", PVALUE, frame["pvalue"]),
+    ]
+    return TableBlock(caption, columns, notes_by_row(terms, frame["note"]))

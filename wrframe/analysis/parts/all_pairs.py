@@ -5,13 +5,14 @@ from __future__ import annotations
 from functools import cached_property, partial
 from typing import Any
 
-from wrframe.analysis.parts.comparison import ComparisonPart, draw_forest
+from wrframe.analysis.parts.comparison import ComparisonPart, draw_comparisons
 from wrframe.analysis.parts.matched import MatchedPart
 from wrframe.core.formats import listing, state_pvalue
 from wrframe.frame import Frame
-from wrframe.inference.ustatistics import PERMUTATION_TEST
-from wrframe.reporting import plots, tables
+from wrframe.inference.score_tests import FINKELSTEIN_SCHOENFELD
+from wrframe.reporting import tables
 from wrframe.reporting.blocks import PVALUE, SHARE, Block, Column, FigureBlock, TableBlock
+from wrframe.reporting.forest import row_labels
 
 _WEIGHTS = {
     "cmh": "Cochran-Mantel-Haenszel weights",
@@ -46,16 +47,16 @@ class AllPairsPart(ComparisonPart):
         """Give the Finkelstein-Schoenfeld test where the U-statistic one is undefined or shaky."""
         if not self.run.all_pairs.test().note:
             return []
-        pvalue = self.run.all_pairs.test(PERMUTATION_TEST).pvalue
+        pvalue = self.run.all_pairs.test(FINKELSTEIN_SCHOENFELD).pvalue
         return [f"Finkelstein-Schoenfeld test: {state_pvalue(pvalue)}."]
 
     def _strata(self) -> list[Block]:
         confidence_level, result = self.plan.confidence_level, self.run.all_pairs
         table, tested = result.by_stratum(confidence_level), result.homogeneity_test()
         columns = [
-            Column("Stratum", plots.row_labels(table)),
+            Column("Stratum", row_labels(table)),
             Column.of("Weight", SHARE, table["weight"]),
-            *tables.estimate_columns(table, confidence_level),
+            *tables.estimate_columns(table),
             Column.of("p", PVALUE, table["pvalue"]),
         ]
         notes = list(dict.fromkeys(filter(None, table["note"])))
@@ -79,7 +80,7 @@ class AllPairsPart(ComparisonPart):
             *self._fallback_test(),
             FigureBlock(
                 "The win ratio. An arrow marks a limit beyond the axis.",
-                partial(draw_forest, compared),
+                partial(draw_comparisons, compared),
             ),
             *(self._strata() if self.plan.strata else []),
         ]

@@ -15,6 +15,7 @@ from wrframe.core.formats import format_confidence, format_interval, format_numb
 from wrframe.frame import Frame
 from wrframe.reporting import plots, tables
 from wrframe.reporting.blocks import Block, FigureBlock
+from wrframe.reporting.forest import draw_forest
 from wrframe.reporting.strict_json import summary_record
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ class ComparisonPart(Part, ABC):
         table, title = self.breakdown, self.title
         caption = f"{title}: counts and percentages of {tables.pairs_in(table):,} pairs.{remark}"
         blocks: list[Block] = [
-            tables.breakdown(table, caption),
+            tables.breakdown(table, {}, caption),
             FigureBlock(
                 f"{title}: how each endpoint splits the pairs that reach it.",
                 partial(plots.breakdown, table),
@@ -73,25 +74,23 @@ class ComparisonPart(Part, ABC):
             blocks.append(
                 FigureBlock(f"{title}: the flow down the hierarchy.", partial(plots.flow, table))
             )
-        estimates = tables.summary(self.summary, self.plan.confidence_level, f"{title}.")
+        estimates = tables.summary(self.summary, f"{title}.")
         return {"Wins and losses by endpoint": blocks, "Estimates": [estimates]}
 
     def console(self) -> list[Block]:
         return [
-            tables.breakdown(self.breakdown, self.title),
-            tables.summary(self.summary, self.plan.confidence_level),
+            tables.breakdown(self.breakdown, {}, self.title),
+            tables.summary(self.summary),
         ]
 
     def record(self) -> dict[str, Any]:
         return {self.key: summary_record(self.summary) | {"breakdown": self.breakdown}}
 
 
-def draw_forest(parts: Sequence[ComparisonPart], ax: Axes | None = None) -> Axes:
+def draw_comparisons(parts: Sequence[ComparisonPart], ax: Axes | None = None) -> Axes:
     """Draw each part's win ratio."""
     ratios = [part.summary.query("estimand == 'win_ratio'") for part in parts]
     labels = [
         f"{p.title}, {m}" for p, rows in zip(parts, ratios, strict=True) for m in rows["method"]
     ]
-    return plots.forest(
-        pd.concat(ratios), ax, labels=labels, confidence_level=parts[0].plan.confidence_level
-    )
+    return draw_forest(pd.concat(ratios), ax, labels=labels)

@@ -1,0 +1,90 @@
+"""Who was followed to the horizon, and the checks that censoring weights need."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wrframe.comparison.stratum import Stratum
+from wrframe.core.arrays import Flags, Floats, Ints
+from wrframe.core.columns import Table
+from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.rule import Outcome
+from wrframe.endpoints.time_to_event import TimeToEvent
+from wrframe.errors import DataError, quote, warn
+from wrframe.inference.censoring import RedistributedMasses, stranded_at
+
+_SMALL_ARM = 20
+_LARGE_GROWTH = 10
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Each patient's time on the first endpoint, and whether all is known up to the horizon."""
+
+    time: Floats
+    is_complete: Flags
+
+    @classmethod
+    def read(
+        cls, table: Table, first: Endpoint, outcomes: Sequence[Outcome], horizon: float
+    ) -> FollowUp:
+        """Judge by the first endpoint's uncut time."""
+        if not isinstance(first, TimeToEvent):
+            raise DataError(
+                f"censoring='ipcw' needs a time to event as the first endpoint, and "
+                f"{quote(first.name)} is none. Put one first, or use censoring='gehan'."
+            )
+        time, event = replace(first, horizon=horizon)._follow_up(table)
+        if (unknown := np.isnan(time)).any():
+            warn(
+                f"IPCW takes as censored at entry {table.who(unknown)} without {quote(first.name)}."
+            )
+        survivors = ~event & (time >= horizon)
+        lower = [~o.is_complete for o in outcomes[1:] if o.follow_up is not None]
+        if lower and (early := survivors & np.any(lower, axis=0)).any():
+            warn(
+                f"A lower endpoint stops before the horizon for {table.who(early)} who reached it "
+                f"on {quote(first.name)}. IPCW does not correct for that."
+            )
+        return cls(np.where(unknown, -1, time), event | survivors)
+
+    def masses(self, rows: Ints, weights: Floats) -> RedistributedMasses:
+        """Return the masses of one arm and stratum."""
+        return RedistributedMasses.after_censoring(
+            weights[rows], self.time[rows], self.is_complete[rows]
+        )
+
+    def refuse_stranded(
+        self, cells: Sequence[tuple[Ints, str]], weights: Floats, horizon: float
+    ) -> None:
+        """Refuse a horizon that some arm of a stratum, given by rows and name, does not reach."""
+        ends = [
+            (stranded_at(weights[rows], self.time[rows], self.is_complete[rows]), name)
+            for rows, name in cells
+        ]
+        if stranded := [(time, name) for time, name in ends if time is not None]:
+            time, name = min(stranded)
+            raise DataError(
+                f"IPCW cannot reach the horizon {horizon:g}: in {name}, follow-up ends with a "
+                f"censoring. The latest horizon that works is {max(time, 0):.12g}. Choose one no "
+                f"later, or use fewer strata."
+            )
+
+
+def warn_of_fragile_weights(strata: Sequence[Stratum]) -> None:
+    """Warn where few patients stand in for the censored."""
+    arms = [m for stratum in strata for m in stratum.masses if isinstance(m, RedistributedMasses)]
+    if len(strata) > 1 and any(len(arm.mass) < _SMALL_ARM and len(arm.censored) for arm in arms):
+        warn(
+            f"IPCW is estimated in small strata, with fewer than {_SMALL_ARM} patients in an arm, "
+            "so its interval may be too narrow. Merge strata, or use adjust in their place."
+        )
+    growth = max((arm.growth[arm.weights > 0].max() for arm in arms), default=1)
+    if growth > _LARGE_GROWTH:
+        warn(
+            f"IPCW makes some patients count {growth:.0f} times, over tenfold, since few were "
+            "followed to the horizon. The result rests on them: choose an earlier horizon."
+        )

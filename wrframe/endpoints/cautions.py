@@ -1,0 +1,120 @@
+"""Warnings about a hierarchy as a whole, on the data that it is about to compare."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from wrframe.core.arrays import Flags
+from wrframe.core.columns import Table
+from wrframe.core.deaths import names_death, warn_of_events_after_death
+from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.one_column import OneColumn
+from wrframe.endpoints.recurrent import Recurrent
+from wrframe.endpoints.rule import Outcome
+from wrframe.endpoints.time_to_event import TimeToEvent
+from wrframe.errors import quote, warn
+
+Read: TypeAlias = Sequence[tuple[Endpoint, Outcome]]
+
+
+def is_death(endpoint: Endpoint) -> bool:
+    """Tell whether an endpoint's name or label says that it is the time to death."""
+    return isinstance(endpoint, TimeToEvent) and any(
+        map(names_death, (endpoint.name, endpoint.label or ""))
+    )
+
+
+def _had_event(read: Read, size: int) -> Flags:
+    events = [
+        ~np.isnan(outcome.last_event) for _, outcome in read if outcome.last_event is not None
+    ]
+    return np.asarray(np.any([np.zeros(size, dtype=bool), *events], axis=0))
+
+
+def _missing_values(table: Table, read: Read, is_treated: Flags | None) -> None:
+    for position, (endpoint, outcome) in enumerate(read):
+        missing, higher = outcome.is_missing, read[:position]
+        if not missing.any():
+            continue
+        if not (isinstance(endpoint, OneColumn) and endpoint.missing == "worst"):
+            died = (
+                missing & _had_event([item for item in higher if is_death(item[0])], len(table))
+            ).sum()
+            remark = f", of whom {died:,} died" if died else ""
+            warn(
+                f"Endpoint {quote(endpoint.name)} is missing for {table.who(missing)}{remark}. "
+                "It leaves their pairs undecided."
+            )
+        elif (unexplained := missing & ~_had_event(higher, len(table))).any():
+            who = table.who(unexplained)
+            if is_treated is not None:
+                ours, theirs = (unexplained & is_treated).sum(), (unexplained & ~is_treated).sum()
+                who += f", {ours:,} treated and {theirs:,} control,"
+            warn(
+                f"Endpoint {quote(endpoint.name)} ranks as worst {who} with no value and no event "
+                "on a higher endpoint. If they were only censored, and more often in one arm, "
+                "the result is biased."
+            )
+
+
+def _uneven_horizons(read: Read) -> None:
+    horizons = [e.horizon for e, _ in read if isinstance(e, TimeToEvent | Recurrent) and e.horizon]
+    for endpoint, outcome in read:
+        uncut = isinstance(endpoint, Recurrent) and endpoint.horizon is None
+        if (
+            uncut
+            and horizons
+            and outcome.follow_up is not None
+            and (outcome.follow_up > max(horizons)).any()
+        ):
+            warn(
+                f"Other endpoints stop at the horizon {max(horizons):g}, but "
+                f"{quote(endpoint.name)} counts events past it. Give it a horizon too, or set one "
+                f"for the whole analysis."
+            )
+
+
+def _idle_first_event(table: Table, read: Read) -> None:
+    for (repeated, _), (first, outcome) in itertools.combinations(read, 2):
+        breaks_ties = isinstance(repeated, Recurrent) and repeated.tiebreak is not None
+        if not (breaks_ties and isinstance(first, TimeToEvent)):
+            continue
+        assert isinstance(repeated, Recurrent) and outcome.last_event is not None
+        time, event = repeated._follow_up(table)
+        same = event.any() and np.allclose(
+            np.where(event, time, np.nan), outcome.last_event, equal_nan=True
+        )
+        if same or first.columns[0] == f"{repeated.name}_time":
+            warn(
+                f"{quote(first.name)} will decide almost nothing: the tiebreak of "
+                f"{quote(repeated.name)} has already compared the times of the same events. To "
+                'leave that to it, set tiebreak=None (in a plan, tiebreak = "none").'
+            )
+
+
+def warn_of_hierarchy(table: Table, read: Read, is_treated: Flags | None) -> None:
+    """Warn of missing values, impossible times, and endpoints that work against each other."""
+    _missing_values(table, read, is_treated)
+    last_events = {
+        e.name: outcome.last_event for e, outcome in read if outcome.last_event is not None
+    }
+    warn_of_events_after_death(table, last_events)
+    _uneven_horizons(read)
+    _idle_first_event(table, read)
+
+
+def warn_of_idle_horizon(read: Read, horizon: float) -> None:
+    """Warn of a horizon for the whole analysis that cuts nothing."""
+    timed = [(getattr(e, "horizon", None), o.follow_up) for e, o in read if o.follow_up is not None]
+    ends = [np.nanmax(follow_up, initial=0) for own, follow_up in timed if own == horizon]
+    if not timed:
+        warn("The horizon has no effect, since no endpoint is timed. Remove it.")
+    elif ends and max(ends) < horizon:
+        warn(
+            f"The horizon {horizon:g} lies beyond all follow-up, which ends at {max(ends):g}, so "
+            "it cuts nothing. Choose an earlier one, in the unit of the times."
+        )

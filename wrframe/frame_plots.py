@@ -1,0 +1,149 @@
+"""The plots under ``df.wr.plot``, which find out what kind of table they are given."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from wrframe.comparison import pair_table
+from wrframe.core import arguments
+from wrframe.core.arrays import Names
+from wrframe.errors import DataError
+from wrframe.inference.intervals import DEFAULT_METHOD
+from wrframe.matching.balance import balance
+from wrframe.reporting import plots
+from wrframe.reporting.curves import draw_power
+from wrframe.reporting.forest import draw_forest, draw_subgroups, draw_terms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _rows_of(table: pd.DataFrame, estimand: str) -> pd.DataFrame:
+    held = list(table["estimand"].unique())
+    if estimand == "win_ratio" and len(held) == 1:  # the default gives way to the table's own
+        return table
+    arguments.choice("estimand, for this table,", estimand, held)
+    return table[table["estimand"] == estimand]
+
+
+class FramePlots:
+    """The plots under ``df.wr.plot``. Each takes and returns a matplotlib Axes."""
+
+    def __init__(self, df: pd.DataFrame) -> None:
+        self._df = df
+
+    def _require(self, column: str, source: str) -> pd.DataFrame:
+        if column not in self._df.columns or self._df.empty:
+            raise DataError(f"This plot draws the table that {source} returns.")
+        return self._df
+
+    def _breakdown(self) -> pd.DataFrame:
+        return self._df if "undecided" in self._df.columns else pair_table.breakdown(self._df)
+
+    def breakdown(self, ax: Axes | None = None) -> Axes:
+        """Draw wins, ties and losses by endpoint, from a pair table or its breakdown.
+
+        Examples
+        --------
+        >>> matched = wr.datasets.load_udca().wr.match("trt", treated=1, on="bili")
+        >>> ax = matched.wr.compare(["death", "varices"]).wr.plot.breakdown()
+        """
+        return plots.breakdown(self._breakdown(), ax)
+
+    def flow(self, ax: Axes | None = None) -> Axes:
+        """Draw the flow of pairs down the hierarchy, from a pair table or its breakdown.
+
+        Examples
+        --------
+        >>> matched = wr.datasets.load_udca().wr.match("trt", treated=1, on="bili")
+        >>> ax = matched.wr.compare(["death", "varices"]).wr.plot.flow()
+        """
+        return plots.flow(self._breakdown(), ax)
+
+    def forest(
+        self,
+        ax: Axes | None = None,
+        *,
+        estimand: str = "win_ratio",
+        by: Names | None = None,
+        method: str | None = None,
+        confidence_level: float | None = None,
+    ) -> Axes:
+        """Draw the intervals of a pair table, the rows of any summary, or subgroups.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        estimand : {"win_ratio", "net_benefit", "win_odds"}, default "win_ratio"
+            A table that holds only one is drawn with that one.
+        by, method, confidence_level
+            For a pair table, as in `summary`. Without `by`, every method is drawn by default.
+
+        Examples
+        --------
+        >>> ax = wr.Counts(10, 3, 71).summary("all").wr.plot.forest()
+        """
+        table = self._df
+        if "estimand" not in table.columns and "term" not in table.columns:
+            confidence_level = 0.95 if confidence_level is None else confidence_level
+            method = method or (DEFAULT_METHOD if by else "all")
+            table = pair_table.summary(table, method, confidence_level=confidence_level, by=by)
+        elif (by, method, confidence_level) != (None, None, None):
+            raise DataError("A summary is drawn as it is. Give these options to summary instead.")
+        elif "estimand" not in table.columns:
+            arguments.choice("estimand for a win regression", estimand, ["win_ratio"])
+            return draw_terms(self._require("coefficient", "summary"), ax)
+        else:
+            table = self._require("lower", "summary")
+        table = _rows_of(table, estimand)
+        if "p_interaction" in table.columns:
+            return draw_subgroups(table, ax)
+        return draw_forest(table, ax)
+
+    def balance(self, covariates: Names | None = None, ax: Axes | None = None) -> Axes:
+        """Draw the balance of `covariates` among matched patients, or a table from `balance`.
+
+        Examples
+        --------
+        >>> matched = wr.datasets.load_udca().wr.match("trt", treated=1, on="bili")
+        >>> ax = matched.wr.plot.balance(["stage", "bili"])
+        """
+        if covariates is not None:
+            return plots.balance(balance(self._df, covariates), ax)
+        return plots.balance(self._require("smd_after", "balance (or name the covariates)"), ax)
+
+    def overlap(self, on: str = "risk_score", ax: Axes | None = None) -> Axes:
+        """Draw the score `on` in each arm of the matched patients, paired and unpaired.
+
+        Examples
+        --------
+        >>> matched = wr.datasets.load_udca().wr.match("trt", treated=1, on="bili")
+        >>> ax = matched.wr.plot.overlap("bili")
+        """
+        return plots.overlap(self._df, on, ax)
+
+    def pairings(self, ax: Axes | None = None, *, observed: float | None = None) -> Axes:
+        """Draw the table from ``pairing_sensitivity``, with a line at the `observed` win ratio.
+
+        Examples
+        --------
+        >>> analysis = wr.analyze_file(wr.datasets.path("udca.toml"))
+        >>> ax = analysis.pairing_sensitivity(50).wr.plot.pairings()
+        """
+        return plots.pairings(
+            self._require("win_ratio", "pairing_sensitivity"), ax, observed=observed
+        )
+
+    def power(self, ax: Axes | None = None, *, target: float | None = None) -> Axes:
+        """Draw the table from `power_curve` or `simulate_power`, and the `target` power.
+
+        Examples
+        --------
+        >>> curve = wr.power_curve(range(20, 301, 5), win_ratio=1.6, p_tie=0.2)
+        >>> ax = curve.wr.plot.power(target=0.8)
+        """
+        return draw_power(
+            self._require("power", "power_curve or simulate_power"), ax, target=target
+        )

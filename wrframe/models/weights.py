@@ -1,0 +1,126 @@
+"""Patients' weights: from a propensity score, or from the user's column."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from wrframe.core import arguments
+from wrframe.core.arrays import Flags, Floats, Labels
+from wrframe.core.columns import Table
+from wrframe.core.new_columns import add_arms, add_column, is_ours
+from wrframe.errors import DataError, quote, warn
+from wrframe.frame import Frame
+
+# Each gives the treated and the control patients' weights from the log odds of being treated.
+TARGETS: dict[str, Callable[[Floats], tuple[Floats, Floats]]] = {
+    "overlap": lambda logit: (scipy.special.expit(-logit), scipy.special.expit(logit)),
+    "all": lambda logit: (1 + np.exp(-logit), 1 + np.exp(logit)),
+    "treated": lambda logit: (np.where(np.isnan(logit), np.nan, 1.0), np.exp(logit)),
+}
+_LARGEST_LOGIT = 200
+
+
+def read_weights(table: Table, name: str) -> Floats:
+    """Return a column of weights, which must be known and not negative."""
+    weights = table.numbers(name)
+    table.refuse(
+        weights < 0,
+        f"The weight {quote(name)} is negative",
+        "Weights must be 0 or more.",
+        table.column(name),
+    )
+    table.refuse(
+        np.isnan(weights),
+        f"The weight {quote(name)} is missing",
+        "Fill it in, set it to 0, or remove these rows.",
+    )
+    return weights
+
+
+def _read_logits(table: Table, on: str, is_treated: Flags) -> Floats:
+    if on == "propensity_score" and on not in table:
+        raise DataError(
+            "There is no column 'propensity_score'. Call propensity_score first, or name a column "
+            "with on=."
+        )
+    logit = table.numbers(on)
+    known = ~np.isnan(logit)
+    table.refuse(
+        np.abs(logit) > _LARGEST_LOGIT,
+        f"Column {quote(on)} is too large for log odds",
+        "Name the propensity score with on=.",
+        table.column(on),
+    )
+    if known.any() and ((logit[known] >= 0) & (logit[known] <= 1)).all():
+        # Fitted probabilities average to the treated share; so do log odds, once transformed.
+        as_given, transformed = (
+            abs(values.mean() - is_treated[known].mean())
+            for values in (logit[known], scipy.special.expit(logit[known]))
+        )
+        if as_given < transformed:
+            raise DataError(
+                f"Column {quote(on)} seems to hold probabilities. It must hold their log odds, "
+                f"log(e / (1 - e))."
+            )
+    return logit
+
+
+def propensity_weights(
+    df: pd.DataFrame,
+    arm: str,
+    *,
+    treated: Labels,
+    control: Labels = None,
+    on: str = "propensity_score",
+    target: str = "overlap",
+    id: str | None = None,
+    name: str = "weight",
+) -> Frame:
+    """Add the weights that make the arms of an observational study alike.
+
+    Parameters
+    ----------
+    df : DataFrame
+        One row per patient, with a propensity score.
+    arm : str
+        The column that holds the arm.
+    treated, control : label or list of labels
+        `control` may be left out when only one other label exists.
+    on : str, default "propensity_score"
+        The log odds of being treated, as `propensity_score` gives them.
+    target : {"overlap", "all", "treated"}, default "overlap"
+        Whom the result is to describe. With e the probability of being treated, treated and control
+        patients weigh 1 - e and e, for those who could have had either treatment; 1/e and
+        1/(1 - e), for everyone; or 1 and e/(1 - e), for the treated. Only the first is bounded, so
+        prefer it where the arms overlap poorly.
+    id : str, optional
+        The column that names patients in messages.
+    name : str, default "weight"
+        The new column's name.
+
+    Returns
+    -------
+    DataFrame
+        With ``weight``, which is missing where the score is, and ``is_treated``, for `balance`.
+
+    Examples
+    --------
+    >>> scored = wr.datasets.load_udca().wr.propensity_score(["stage", "bili"], "trt", treated=1)
+    >>> weighted = scored.wr.propensity_weights("trt", treated=1)
+    >>> weighted.wr.balance(["bili"], patient_weights="weight").smd_after.abs().round(6).tolist()
+    [0.0]
+    """
+    weigh = TARGETS[arguments.choice("target", target, TARGETS)]
+    everyone = Table(df, id)
+    arms = everyone.arms(arm, treated, control)
+    table, is_treated = everyone.take(arms.either), arms.treated[arms.either]
+    logit = _read_logits(table, on, is_treated)
+    if np.isnan(logit).any() and not is_ours(df, on):
+        warn(f"{quote(on)} is missing for {table.who(np.isnan(logit))}. They get no weight.")
+    weights = np.full(len(df), np.nan)
+    weights[arms.either] = np.where(is_treated, *weigh(logit))
+    return add_arms(add_column(df, name, weights, used=[on]), arms)

@@ -1,0 +1,181 @@
+"""Figures with time or a sample size along the bottom."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from wrframe.core.arrays import Floats
+from wrframe.core.formats import printable
+from wrframe.inference.intervals import NO_EFFECT
+from wrframe.inference.names import ANALYSIS_TITLES
+from wrframe.inference.results import ESTIMAND_NAMES
+from wrframe.reporting import canvas
+from wrframe.reporting.canvas import CONTROL, FAINT, FONT_SIZE, INK, LOSS, TREATED, WIN
+from wrframe.reporting.forest import FAVOURS_TREATMENT
+from wrframe.reporting.tables import interval_heading
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+_COLOURS = {"matched": INK, "all_pairs": "#7B52AB"}
+_LINES = {"matched": "-", "all_pairs": "--"}
+
+
+def _by_analysis(
+    table: pd.DataFrame, along: str
+) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
+    """Give each analysis's title, its rows in order, and the style of its line."""
+    is_alone = table["analysis"].nunique() == 1
+    for name, rows in table.groupby("analysis", sort=False):
+        key = "matched" if is_alone or name not in _COLOURS else str(name)
+        style = {"color": _COLOURS[key], "linestyle": _LINES[key], "marker": "o", "markersize": 4}
+        yield ANALYSIS_TITLES.get(str(name), str(name)), rows.sort_values(along), style
+
+
+def _horizon_label(table: pd.DataFrame) -> str:
+    unit = table["time_unit"].dropna() if "time_unit" in table else ()
+    return f"Horizon ({next(iter(unit))})" if len(unit) else "Horizon"
+
+
+def draw_over_time(
+    table: pd.DataFrame, ax: Axes | None = None, meaning: str = FAVOURS_TREATMENT
+) -> Axes:
+    """Draw the estimate at each horizon, in a band of its pointwise intervals."""
+    ax, estimand = canvas.prepare(ax, 3.6), table["estimand"].iloc[0]
+    logarithmic = estimand != "net_benefit"
+    low, high = canvas.axis_range(
+        table[["estimate", "lower", "upper"]].to_numpy(dtype=float).ravel(), logarithmic
+    )
+    for title, rows, style in _by_analysis(table, "horizon"):
+        lower, upper = (rows[name].clip(low, high) for name in ("lower", "upper"))
+        ax.fill_between(
+            rows["horizon"], lower, upper, color=style["color"], alpha=0.12, linewidth=0
+        )
+        ax.vlines(rows["horizon"], lower, upper, color=style["color"], alpha=0.3, linewidth=0.8)
+        shown = rows["estimate"].where(rows["estimate"].between(low, high))
+        ax.plot(rows["horizon"], shown, label=f"{title}, with {interval_heading(table)}", **style)
+    ax.axhline(NO_EFFECT[estimand], color=FAINT, linewidth=0.8, linestyle="--", zorder=0)
+    ax.set_ylim(low, high)
+    if logarithmic:
+        canvas.ratio_axis(ax, low, high, vertical=True)
+    canvas.label_axes(ax, _horizon_label(table), f"{ESTIMAND_NAMES[estimand]}; {meaning}")
+    canvas.legend_above(ax)
+    return ax
+
+
+def draw_shares(table: pd.DataFrame, ax: Axes | None = None, whose: str = "") -> Axes:
+    """Draw the shares of pairs won and lost at each horizon."""
+    ax = canvas.prepare(ax, 3.6)
+    for title, rows, style in _by_analysis(table, "horizon"):
+        for name, column, colour in (("won", "p_win", WIN), ("lost", "p_loss", LOSS)):
+            style["color"] = colour
+            ax.plot(
+                rows["horizon"],
+                100 * rows[column],
+                label=f"{title}, {name}",
+                **style,
+            )
+    ax.set_ylim(bottom=0)
+    canvas.label_axes(ax, _horizon_label(table), f"Share of pairs (%) {whose}")
+    canvas.legend_above(ax)
+    return ax
+
+
+@dataclass(frozen=True)
+class SurvivalCurve:
+    """One arm's Kaplan-Meier steps, and its patients' times, from which those at risk follow."""
+
+    name: str
+    steps: Floats
+    survival: Floats
+    times: Floats
+
+
+def draw_survival(
+    curves: Sequence[SurvivalCurve], x_label: str, y_label: str, ax: Axes | None = None
+) -> Axes:
+    """Draw each arm's share with the event, over the numbers at risk."""
+    from matplotlib import ticker
+
+    ax, end = canvas.prepare(ax, 3.7), max(curve.times.max() for curve in curves) or 1
+    ticks = np.asarray(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, end))
+    ticks = ticks[(ticks >= 0) & (ticks <= end)]
+    text: dict[str, Any] = {
+        "textcoords": "offset points",
+        "fontsize": FONT_SIZE,
+        "va": "top",
+        "parse_math": False,
+        "annotation_clip": False,
+    }
+    ax.annotate(
+        "At risk", (0, 0), (-22, -34), xycoords="axes fraction", ha="right", weight="bold", **text
+    )
+    for row, (curve, colour, line) in enumerate(
+        zip(curves, (TREATED, CONTROL), ("-", "--"), strict=True)
+    ):
+        name, below = textwrap.shorten(printable(curve.name), 30, placeholder="..."), -48 - 13 * row
+        ax.step(
+            curve.steps,
+            100 * (1 - curve.survival),
+            where="post",
+            color=colour,
+            linestyle=line,
+            label=canvas.wrap(curve.name, 40),
+        )
+        ax.annotate(name, (0, 0), (-22, below), xycoords="axes fraction", ha="right", **text)
+        for tick in ticks:
+            at_risk = f"{np.count_nonzero(curve.times >= tick):,}"
+            ax.annotate(
+                at_risk,
+                (tick, 0),
+                (0, below),
+                xycoords=("data", "axes fraction"),
+                ha="center",
+                **text,
+            )
+    ax.set(xlim=(0, end * 1.02), xticks=ticks)
+    ax.set_ylim(bottom=0)
+    canvas.label_axes(ax, x_label, y_label)
+    canvas.legend_above(ax)
+    return ax
+
+
+def draw_power(table: pd.DataFrame, ax: Axes | None = None, *, target: float | None = None) -> Axes:
+    """Draw power against the size: from `power_curve`, or from `simulate_power` with its error."""
+    ax = canvas.prepare(ax, 3.6)
+    if "mc_se" in table:
+        for title, rows, style in _by_analysis(table, "n_patients"):
+            ax.plot(rows["n_patients"], rows["power"], label=title, **style)
+            margin = 2 * rows["mc_se"]
+            ax.vlines(
+                rows["n_patients"],
+                rows["power"] - margin,
+                rows["power"] + margin,
+                color=style["color"],
+                linewidth=0.8,
+            )
+        canvas.label_axes(ax, "Patients", "Power, with two Monte Carlo standard errors")
+    else:
+        table, marker = table.sort_values("n_pairs"), "o" if len(table) <= 20 else ""
+        ax.plot(table["n_pairs"], table["exact_power"], color=INK, marker=marker, label="Exact")
+        ax.plot(
+            table["n_pairs"],
+            table["power"],
+            "--",
+            color=TREATED,
+            marker=marker,
+            label="Normal approximation",
+        )
+        canvas.label_axes(ax, "Pairs", "Power")
+    if target is not None:
+        ax.axhline(target, color=FAINT, linewidth=0.8, linestyle=":", label=f"Target, {target:g}")
+    ax.set_ylim(0, 1.02)
+    canvas.legend_above(ax)
+    return ax

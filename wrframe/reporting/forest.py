@@ -1,0 +1,164 @@
+"""Forest plots: of a summary, of the terms of a regression, and of subgroups."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from wrframe.core.arrays import Floats
+from wrframe.core.formats import format_interval, format_number, journal_pvalue
+from wrframe.inference.intervals import NO_EFFECT
+from wrframe.inference.names import ANALYSIS_TITLES
+from wrframe.inference.results import ESTIMAND_NAMES
+from wrframe.reporting import canvas
+from wrframe.reporting.blocks import COUNT
+from wrframe.reporting.canvas import FAINT, INK
+from wrframe.reporting.tables import interval_heading
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NOT_LABELS = ("n_treated", "n_control", "weight")
+
+
+def row_labels(summary: pd.DataFrame) -> list[str]:
+    """Name a summary's rows by the columns before ``estimand``, and by method if that differs."""
+    leading = summary.iloc[:, : list(summary.columns).index("estimand")]
+    leading = leading.drop(columns=list(_NOT_LABELS), errors="ignore")
+    if "horizon" in summary and "analysis" in leading:
+        leading = summary[["analysis", "horizon"]]
+    parts = [
+        [f"{name} = {'missing' if pd.isna(value) else value}" for value in column]
+        for name, column in leading.items()
+    ]
+    if not parts or ("method" in summary and summary["method"].nunique() > 1):
+        parts.append(list(summary["method"]))
+    return [", ".join(row) for row in zip(*parts, strict=True)]
+
+
+_LIMITS = ["estimate", "lower", "upper"]
+FAVOURS_TREATMENT = "higher favours treatment"
+
+
+def _intervals(
+    ax: Axes | None,
+    labels: Sequence[str],
+    values: Floats,
+    estimand: str,
+    meaning: str,
+    overall: Collection[int] = (),
+) -> Axes:
+    """Draw a row for each estimate and its limits. An arrow marks a limit that is off the axis."""
+    logarithmic = estimand != "net_benefit"
+    low, high = canvas.axis_range(values.ravel(), logarithmic)
+    ax = canvas.prepare_rows(ax, labels)
+    for row, (estimate, lower, upper) in enumerate(values):
+        if not np.isnan(lower):
+            ax.plot(np.clip([lower, upper], low, high), [row, row], color=INK, linewidth=1.3)
+        for beyond, end, marker in ((lower < low, low, "<"), (upper > high, high, ">")):
+            if beyond:
+                ax.plot(end, row, marker, color=INK, markersize=6, clip_on=False)
+        if low <= estimate <= high:
+            ax.plot(estimate, row, "D" if row in overall else "s", color=INK, markersize=6)
+    ax.axvline(NO_EFFECT[estimand], color=FAINT, linewidth=0.8, linestyle="--", zorder=0)
+    ax.set_xlim(low, high)
+    if logarithmic:
+        canvas.ratio_axis(ax, low, high)
+    canvas.label_axes(
+        ax, f"{ESTIMAND_NAMES[estimand]}{' (log scale)' if logarithmic else ''}; {meaning}"
+    )
+    return ax
+
+
+def draw_forest(
+    summary: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    labels: Sequence[str] | None = None,
+    meaning: str = FAVOURS_TREATMENT,
+) -> Axes:
+    """Draw the rows of a summary, which has one estimand."""
+    estimand, values = summary["estimand"].iloc[0], summary[_LIMITS].to_numpy(dtype=float)
+    ax = _intervals(ax, labels or row_labels(summary), values, estimand, meaning)
+    edge = canvas.side_column(
+        ax, ESTIMAND_NAMES[estimand], list(map(format_number, values[:, 0])), 0
+    )
+    canvas.side_column(
+        ax, interval_heading(summary), list(map(format_interval, values[:, 1], values[:, 2])), edge
+    )
+    return ax
+
+
+def draw_terms(terms: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Draw the terms of a win regression."""
+    rows = terms.assign(estimand="win_ratio", estimate=terms["win_ratio"])
+    return draw_forest(rows, ax, labels=list(terms["term"]), meaning="per unit of the term")
+
+
+def level_name(level: Any) -> str:
+    """Name a subgroup's level, which may be missing."""
+    if pd.isna(level):
+        return "missing"
+    return f"{level:g}" if isinstance(level, float) else str(level)
+
+
+def _stacked(subgroups: pd.DataFrame) -> pd.DataFrame:
+    """Lay the subgroups out in rows: each factor above its levels, then the overall result."""
+    rows: list[dict[Any, Any]] = []
+    for analysis, own in subgroups.groupby("analysis", sort=False):
+        if subgroups["analysis"].nunique() > 1:
+            rows.append(
+                {
+                    "label": ANALYSIS_TITLES.get(str(analysis), str(analysis)).upper(),
+                    "kind": "heading",
+                }
+            )
+        for factor, levels in own.groupby("factor", sort=False):
+            tested = levels["p_interaction"].dropna()
+            p = journal_pvalue(tested.iloc[0]) if len(tested) else "undefined"
+            rows.append({"label": factor, "kind": "heading", "p": p})
+            rows += [
+                level | {"label": level_name(level["level"]), "kind": "level"}
+                for level in levels.to_dict("records")
+            ]
+        overall = {
+            name: own[f"overall_{name}"].iloc[0] for name in ("n_treated", "n_control", *_LIMITS)
+        }
+        rows.append({"label": "Overall", "kind": "overall", **overall})
+    return pd.DataFrame(rows)
+
+
+def draw_subgroups(
+    subgroups: pd.DataFrame,
+    ax: Axes | None = None,
+    arms: Sequence[str] = canvas.ARM_NAMES,
+    meaning: str = FAVOURS_TREATMENT,
+) -> Axes:
+    """Draw the factors one under another, with the patients, the estimates and each interaction."""
+    rows, estimand = _stacked(subgroups), subgroups["estimand"].iloc[0]
+    overall = np.flatnonzero(rows["kind"] == "overall").tolist()
+    ax = _intervals(
+        ax, list(rows["label"]), rows[_LIMITS].to_numpy(dtype=float), estimand, meaning, overall
+    )
+    for label, kind in zip(ax.get_yticklabels(), rows["kind"], strict=True):
+        label.set_fontweight("normal" if kind == "level" else "bold")
+
+    def cells(write: Callable[..., str], *names: str) -> list[str]:
+        return [
+            "" if row["kind"] == "heading" else write(*(row[n] for n in names))
+            for row in rows.to_dict("records")
+        ]
+
+    edge = 0.0
+    for heading, column in (
+        (canvas.wrap(arms[0], 10) + "\n(n)", cells(COUNT.write, "n_treated")),
+        (canvas.wrap(arms[1], 10) + "\n(n)", cells(COUNT.write, "n_control")),
+        (ESTIMAND_NAMES[estimand].replace(" ", "\n"), cells(format_number, "estimate")),
+        (interval_heading(subgroups), cells(format_interval, "lower", "upper")),
+        ("p for\ninteraction", list(rows["p"].fillna(""))),
+    ):
+        edge = canvas.side_column(ax, heading, column, edge)
+    return ax
