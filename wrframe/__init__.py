@@ -58,6 +58,7 @@ from wrframe.reading.read import read
 from wrframe.reshaping.adam import from_adtte
 from wrframe.reshaping.date_columns import from_dates
 from wrframe.reshaping.event_log import from_events
+from wrframe.reshaping.joins import add_events, add_value
 from wrframe.reshaping.long import from_long
 from wrframe.version import __version__
 
@@ -79,6 +80,8 @@ __all__ = [
     "TimeToEvent",
     "WinRegression",
     "__version__",
+    "add_events",
+    "add_value",
     "adjusted_counts",
     "all_pairs",
     "analyze",

@@ -22,6 +22,7 @@ from wrframe.models.weights import propensity_weights
 from wrframe.reshaping.adam import from_adtte
 from wrframe.reshaping.date_columns import from_dates
 from wrframe.reshaping.event_log import from_events
+from wrframe.reshaping.joins import add_events, add_value
 from wrframe.reshaping.long import from_long
 
 Arguments = ParamSpec("Arguments")
@@ -58,6 +59,8 @@ class Accessor:
     from_dates = _method(from_dates)
     from_events = _method(from_events)
     from_adtte = _method(from_adtte)
+    add_value = _method(add_value)
+    add_events = _method(add_events)
 
     risk_score = _method(risk_score)
     fit_risk_model = _method(fit_risk_model)

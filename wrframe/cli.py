@@ -10,36 +10,34 @@ from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 
-from wrframe import datasets
 from wrframe.analysis import source
 from wrframe.analysis.analyze import analyze_file
 from wrframe.analysis.plan import Plan
 from wrframe.analysis.recipe import Recipe
 from wrframe.analysis.result import Analysis, contents_of
 from wrframe.errors import DataError, collect_warnings
-from wrframe.example import udca_text
+from wrframe.example import EXAMPLES
 from wrframe.inference.counts import SUMMARY_METHODS, Counts
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
 from wrframe.planning.sizing import power, sample_size
 from wrframe.reporting import files, tables
+from wrframe.reporting.report import check_report_path
 from wrframe.reporting.strict_json import summary_record, to_json
 from wrframe.reporting.text import to_text
 from wrframe.version import __version__
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
+_REPORT_HELP = "also write a report: .html, .docx, .xlsx or .tex; may be given more than once"
 
 
-def _analysis(plan_file: Path, data: Path | None, page: Path | None) -> Analysis:
-    plan = Plan.from_toml(plan_file)
-    if page is not None:
-        files.check_target(
-            page, source.input_files(Recipe(plan), data), (".html", ".htm")
-        )  # before the long part
+def _analysis(plan: Plan, data: Path | None, reports: Sequence[Path]) -> Analysis:
+    for path in reports:  # before the long part
+        check_report_path(path, source.input_files(Recipe(plan), data))
     analysis = analyze_file(plan, data)
-    if page is not None:
-        analysis.report(page)
-        print(f"Wrote {page}", file=sys.stderr)
+    for path in reports:
+        analysis.report(path)
+        print(f"Wrote {path}", file=sys.stderr)
     return analysis
 
 
@@ -47,14 +45,16 @@ def _analyze(args: argparse.Namespace) -> str:
     import joblib
 
     with joblib.parallel_config(n_jobs=args.jobs):
-        analysis = _analysis(args.plan, args.data, args.report)
+        analysis = _analysis(Plan.from_toml(args.plan), args.data, args.report)
         if args.json:
             return to_json(contents_of(analysis).record())
         return contents_of(analysis).text()
 
 
 def _example(args: argparse.Namespace) -> str:
-    return udca_text(_analysis(datasets.path("udca.toml"), None, args.report))
+    plan, tell = EXAMPLES[args.name]
+    reports = [path or Path(f"{args.name}.html") for path in args.report]
+    return tell(_analysis(plan(), None, reports))
 
 
 def _counts(args: argparse.Namespace) -> str:
@@ -84,7 +84,7 @@ def _plan(args: argparse.Namespace) -> str:
     text = resources.files("wrframe.analysis").joinpath("starter.toml").read_text(encoding="utf-8")
     if args.file is None:
         return text.rstrip()
-    files.write_whole(files.check_target(args.file), text)
+    files.write_whole({files.check_target(args.file): text.encode()})
     return f"Wrote {args.file}. Edit it, then run: wrframe analyze {args.file}"
 
 
@@ -114,7 +114,7 @@ def _parser() -> argparse.ArgumentParser:
     add = command("analyze", _analyze, "Run a plan on a trial's file.", json=True).add_argument
     add("plan", type=Path, help="the plan; 'wrframe plan' gives one to start from")
     add("--data", type=Path, metavar="FILE", help="the data, in place of the plan's file")
-    add("--report", type=Path, metavar="FILE.html", help="also write the HTML report")
+    add("--report", type=Path, action="append", default=[], metavar="FILE", help=_REPORT_HELP)
     add(
         "--jobs",
         type=_workers,
@@ -143,15 +143,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--alpha", type=float, default=0.05, help="two-sided; default: %(default)s")
     add("--exact", action="store_true", help="the smallest size whose exact power is enough")
 
-    add = command("example", _example, "Run the worked example.").add_argument
-    add("name", choices=["udca"])
+    add = command("example", _example, "Run a worked example.").add_argument
+    add("name", choices=list(EXAMPLES))
     add(
         "--report",
         type=Path,
         nargs="?",
-        const=Path("udca.html"),
-        metavar="FILE.html",
-        help="also write the HTML report (default: udca.html)",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=f"{_REPORT_HELP} (default: NAME.html)",
     )
     return parser
 

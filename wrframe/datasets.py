@@ -12,7 +12,14 @@ from wrframe.reshaping.long import from_long
 
 __all__ = ["load_colon", "load_udca", "path"]
 
-_FILES = ("udca.csv", "udca2.csv", "udca.toml", "colon.csv")
+_FILES = (
+    "udca.csv",
+    "udca2.csv",
+    "udca.toml",
+    "colon.csv",
+    "heart_failure.toml",
+    *(f"heart_failure_{table}.csv" for table in ("adsl", "adtte", "adce", "adqs")),
+)
 _UDCA_NAMES = {
     "histologic progression": "progression",
     "worsening of symptoms": "worsening",
@@ -25,7 +32,10 @@ def path(name: str) -> Path:
 
     Parameters
     ----------
-    name : {"udca.csv", "udca2.csv", "udca.toml", "colon.csv"}
+    name : str
+        ``udca.csv``, ``udca2.csv``, ``udca.toml`` or ``colon.csv``. For the simulated heart-failure
+        trial, ``heart_failure.toml``, or ``heart_failure_adsl.csv`` and likewise ``adtte``,
+        ``adce`` and ``adqs``.
 
     Returns
     -------

@@ -26,14 +26,14 @@ def confidential(text: str) -> str:
 
 
 class Message(str):
-    """The text of a warning or an error. `shareable` is the same without the patients' ids."""
+    """The text of a warning or an error. It remembers where the patients' ids stand."""
 
-    shareable: str
+    marked: str
 
     def __new__(cls, marked: str) -> Message:
         """Take text in which `confidential` has marked the ids."""
         message = super().__new__(cls, marked.replace(_OPEN, "").replace(_CLOSE, ""))
-        message.shareable = getattr(marked, "shareable", None) or _CONFIDENTIAL.sub("", marked)
+        message.marked = getattr(marked, "marked", marked)
         return message
 
 
@@ -57,7 +57,8 @@ class DataError(ValueError):
 
 def shareable(message: str | DataError) -> str:
     """Return a warning's or an error's text without the patients' ids."""
-    return Message(message.args[0] if isinstance(message, DataError) else message).shareable
+    text = Message(message.args[0] if isinstance(message, DataError) else message)
+    return _CONFIDENTIAL.sub("", text.marked)
 
 
 class DataWarning(UserWarning):

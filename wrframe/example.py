@@ -1,19 +1,28 @@
-"""The worked example: the UDCA trial, from patient data and from the paper's counts."""
+"""The worked examples: UDCA beside the paper's counts, and a simulated heart-failure trial."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
+import pandas as pd
+
+from wrframe import datasets
 from wrframe.analysis.analyze import analyze_file
+from wrframe.analysis.parts.matched import MatchedPart
+from wrframe.analysis.parts.regression import RegressionPart
 from wrframe.analysis.parts.resampling import ResamplingPart
+from wrframe.analysis.plan import Plan
 from wrframe.analysis.result import Analysis, contents_of
 from wrframe.comparison import pair_table
 from wrframe.inference.counts import Counts
 from wrframe.inference.results import ESTIMAND_NAMES
+from wrframe.reporting import tables
 from wrframe.reporting.blocks import (
     ESTIMATE,
     FULL_PVALUE,
     INTERVAL,
+    PVALUE,
     Column,
     Style,
     TableBlock,
@@ -66,6 +75,29 @@ def _why_they_differ(analysis: Analysis) -> str:
     )
 
 
+def _three_answers(analysis: Analysis) -> str:
+    contents = contents_of(analysis)
+    arm = contents[RegressionPart].summary.iloc[0].rename({"win_ratio": "estimate"}).to_dict()
+    rows = pd.DataFrame([*contents[MatchedPart].raw_and_adjusted.values(), arm])
+    names = [
+        "The paper's method",
+        "Adjusted for the gaps in risk",
+        "Win regression, with no pairing",
+    ]
+    columns = [
+        Column("Answer", names),
+        *tables.estimate_columns(rows, "Win ratio"),
+        Column.of("p", PVALUE, rows["pvalue"]),
+    ]
+    return to_text(
+        [
+            TableBlock(
+                "Three answers on all seven endpoints, between patients of like risk:", columns
+            )
+        ]
+    )
+
+
 def udca_text(analysis: Analysis) -> str:
     """Tell the story, given the seven-endpoint analysis."""
     plan, ours = analysis.plan, {}
@@ -83,6 +115,7 @@ def udca_text(analysis: Analysis) -> str:
                 "event, then matching, closest pair first."
             ),
             _side_by_side(ours),
+            _three_answers(analysis),
             "All seven endpoints, in full:",
             contents_of(analysis).text(),
             "PART 2. THE PAPER'S TABLE, recomputed from its published counts (no patient data)",
@@ -96,3 +129,26 @@ def udca_text(analysis: Analysis) -> str:
             _why_they_differ(analysis),
         ]
     )
+
+
+def _udca_plan() -> Plan:
+    plan = Plan.from_toml(datasets.path("udca.toml"))
+    return replace(plan, regression={"covariates": ["risk_score"]})
+
+
+def _heart_failure_text(analysis: Analysis) -> str:
+    opening = (
+        "A SIMULATED heart-failure trial: no patient here is real. The plan reads four ADaM-shaped "
+        "files. To study or copy it, see wrframe.datasets.path('heart_failure.toml')."
+    )
+    return f"{paragraph(opening)}\n\n{contents_of(analysis).text()}"
+
+
+# Each example's plan, and how to tell its story.
+EXAMPLES: dict[str, tuple[Callable[[], Plan], Callable[[Analysis], str]]] = {
+    "udca": (_udca_plan, udca_text),
+    "heart-failure": (
+        lambda: Plan.from_toml(datasets.path("heart_failure.toml")),
+        _heart_failure_text,
+    ),
+}

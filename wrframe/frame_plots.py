@@ -13,7 +13,7 @@ from wrframe.errors import DataError
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.matching.balance import balance
 from wrframe.reporting import plots
-from wrframe.reporting.curves import draw_power
+from wrframe.reporting.curves import draw_over_time, draw_power, draw_shares
 from wrframe.reporting.forest import draw_forest, draw_subgroups, draw_terms
 
 if TYPE_CHECKING:
@@ -147,3 +147,23 @@ class FramePlots:
         return draw_power(
             self._require("power", "power_curve or simulate_power"), ax, target=target
         )
+
+    def over_time(self, ax: Axes | None = None) -> Axes:
+        """Draw the estimate and its band, from the table of `Analysis.over_time`.
+
+        Examples
+        --------
+        >>> analysis = wr.analyze_file(wr.datasets.path("udca.toml"))
+        >>> ax = analysis.over_time([730, 1095, 1460]).wr.plot.over_time()
+        """
+        return draw_over_time(self._require("horizon", "over_time"), ax)
+
+    def shares(self, ax: Axes | None = None) -> Axes:
+        """Draw the shares of pairs won and lost, from the table of `Analysis.over_time`.
+
+        Examples
+        --------
+        >>> analysis = wr.analyze_file(wr.datasets.path("udca.toml"))
+        >>> ax = analysis.over_time([730, 1095, 1460]).wr.plot.shares()
+        """
+        return draw_shares(self._require("horizon", "over_time"), ax)

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from wrframe.analysis import source
 from wrframe.analysis.plan import Plan
 from wrframe.analysis.recipe import Recipe
 from wrframe.analysis.result import Analysis
 from wrframe.analysis.run import run_plan
+from wrframe.analysis.source import Source
 from wrframe.errors import DataError, collect_warnings
 
 
@@ -46,7 +45,8 @@ def analyze(df: pd.DataFrame, plan: Plan | str | os.PathLike[str]) -> Analysis:
     ['matched', 'all_pairs']
     """
     with collect_warnings() as warnings:
-        return Analysis(run_plan(Recipe(_as_plan(plan)), df, warnings, raw=False))
+        recipe = Recipe(_as_plan(plan))
+        return Analysis(run_plan(recipe, Source(recipe).from_frame(df), warnings))
 
 
 def analyze_file(
@@ -71,9 +71,5 @@ def analyze_file(
     """
     with collect_warnings() as warnings:
         recipe = Recipe(_as_plan(plan))
-        files = source.data_files(recipe, None if data is None else Path(data).expanduser())
-        if "path" not in files:
-            raise DataError("The plan names no data. Add path under [data], or give --data FILE.")
-        run = run_plan(recipe, source.read_file(recipe, files["path"]), warnings, raw=True)
-    checksums = {file.name: source.checksum(file) for file in files.values()}
-    return Analysis(replace(run, path=files["path"].absolute(), checksums=checksums))
+        patients = Source(recipe).from_file(None if data is None else Path(data).expanduser())
+        return Analysis(run_plan(recipe, patients, warnings))

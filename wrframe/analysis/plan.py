@@ -15,14 +15,22 @@ import numpy as np
 
 from wrframe.analysis.schema.data import DataSettings
 from wrframe.analysis.schema.endpoints import build_endpoint, endpoint_keys
-from wrframe.analysis.schema.keys import blaming, check_keys, check_labels, column_names
+from wrframe.analysis.schema.keys import (
+    blaming,
+    check_horizons,
+    check_keys,
+    check_labels,
+    column_names,
+)
 from wrframe.analysis.schema.matching import check_matching
-from wrframe.comparison.adjustments import MAX_PAIRS
+from wrframe.analysis.schema.models import RegressionSettings, WeightingSettings, check_model
+from wrframe.comparison.adjustments import MAX_PAIRS, Adjustments
 from wrframe.core import arguments
 from wrframe.core.arrays import Labels, Names
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.hierarchy import hierarchy
-from wrframe.errors import DataError
+from wrframe.errors import DataError, few
+from wrframe.inference.adjusted_counts import refuse_whole_count_method
 from wrframe.inference.counts import SUMMARY_METHODS
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
@@ -48,24 +56,41 @@ class Plan:
         The patient's id; by default the column ``id``.
     matching : dict, optional
         ``covariates`` (with ``score``, ``outcome``, ``penalizer``) or ``on``; then ``method``,
-        ``caliper``, ``exact`` and ``seed``, as for `match`.
+        ``caliper``, ``exact`` and ``seed``, as for `match`; and ``adjust``, true or a score's
+        name, for the adjusted counts of `compare`.
     pair : str, optional
         A column of existing pairs, in place of `matching`. With neither: all pairs only.
     strata, weights, max_pairs
         As for `all_pairs`.
     method, test, confidence_level
-        As for `Counts.summary`. The level holds for all pairs too.
+        As for `Counts.summary`. The level holds throughout, and `test` may be one for all pairs.
     randomized : bool, default True
-        Whether the arms were assigned at random, as the re-randomization test needs.
+        Whether the arms were assigned at random, as the re-randomization test needs. If not, crude
+        results are marked as confounded.
     permutations, pairings : int, default 9999 and 1000
         Repeats for the re-randomization test and for the sensitivity to the pairing, in a report
         or on the command line. 0 turns one off.
     seed : int, default 0
         The seed of those two.
     data : dict, optional
-        ``path``, the options of `read`, ``layout``, and that layout's reshaper's keywords.
+        ``path``, the options of `read`, ``layout``, and that layout's reshaper's keywords; ``add``,
+        a list of joins; and ``where``, the population.
     title, treated_name, control_name : str, optional
         The report's heading, and what to call the arms in place of their labels.
+    horizon : float, optional
+        Cuts every timed endpoint, in every analysis.
+    time_unit : str, optional
+        The unit of the times, such as ``"days"``, for tables and figures. It converts nothing.
+    censoring, adjust, patient_weights, cluster, imputation
+        As for `all_pairs`.
+    weighting : dict, optional
+        ``covariates``, ``target`` and ``penalizer``, for propensity weights in all pairs.
+    regression : dict, optional
+        ``covariates``, for a win regression beside the arm, with the plan's strata and clusters.
+    subgroups : str or list of str, optional
+        The columns for `Analysis.subgroups`.
+    horizons : list of float, optional
+        The times for `Analysis.over_time`.
     file : Path, optional
         The file that the plan came from, to which its paths are relative. Not a key of that file.
 
@@ -98,6 +123,17 @@ class Plan:
     title: str = "Win-ratio analysis"
     treated_name: str | None = None
     control_name: str | None = None
+    horizon: float | None = None
+    time_unit: str | None = None
+    censoring: str = "gehan"
+    adjust: Names | None = None
+    patient_weights: str | None = None
+    cluster: str | None = None
+    imputation: str | None = None
+    weighting: Mapping[str, Any] | None = None
+    regression: Mapping[str, Any] | None = None
+    subgroups: Names | None = None
+    horizons: Sequence[float] | None = None
     file: Path | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -108,7 +144,7 @@ class Plan:
         built = [build_endpoint(item, f"endpoint {number}") for number, item in numbered]
         store("endpoints", hierarchy(built))
         arguments.text("arm", self.arm)
-        for name in ("id", "pair", "title", "treated_name", "control_name"):
+        for name in ("id", "pair", "title", "treated_name", "control_name", "time_unit"):
             if getattr(self, name) is not None:
                 arguments.text(name, getattr(self, name))
         check_labels("treated", self.treated)
@@ -128,6 +164,40 @@ class Plan:
             if self.pair is not None:
                 raise DataError("Give either pair, for existing pairs, or matching, not both.")
             store("matching", check_matching(self.matching, built, self.arm))
+
+        for name in ("adjust", "subgroups"):
+            store(name, column_names(name, getattr(self, name)) or None)
+        store("horizons", check_horizons(self.horizons) or None)
+        for name, settings in (
+            ("weighting", WeightingSettings),
+            ("regression", RegressionSettings),
+        ):
+            if getattr(self, name) is not None:
+                store(name, check_model(name, getattr(self, name), settings, self.arm))
+        self._check_together()
+
+    def _check_together(self) -> None:
+        """Refuse keys that cannot be honoured at once."""
+        if self.weighting is not None and self.patient_weights is not None:
+            raise DataError(
+                "Give either patient_weights, for weights that you have, or [weighting], not both."
+            )
+        weights = "weighting" if self.weighting is not None else self.patient_weights
+        asked = Adjustments(
+            self.horizon, self.censoring, self.adjust or (), weights, self.cluster, self.imputation
+        )
+        if self.test in ALL_PAIRS_TESTS[1:]:
+            asked.refuse_score_test(self.test)
+        others = [
+            name for name in ("matching", "pair", "regression") if getattr(self, name) is not None
+        ]
+        if self.imputation is not None and others:
+            raise DataError(
+                f"imputation is for all pairs only, and cannot go with {few(others)}. Remove one."
+            )
+        if self.matching is not None and self.matching.get("adjust"):
+            refuse_whole_count_method(self.method)
+            refuse_whole_count_method(self.test)
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Plan:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from wrframe.analysis.parts.balance import BalancePart
-from wrframe.analysis.parts.comparison import draw_comparisons
 from wrframe.analysis.parts.contents import Contents
+from wrframe.analysis.parts.overview import OverviewPart
 from wrframe.analysis.parts.resampling import ResamplingPart
 from wrframe.reporting import plots
 
@@ -29,19 +29,19 @@ class AnalysisPlots:
 
     def breakdown(self, ax: Axes | None = None) -> Axes:
         """Draw wins, ties and losses by endpoint: of the matched pairs, else of all pairs."""
-        return plots.breakdown(self._primary.breakdown, ax)
+        return self._primary.draw_breakdown(ax)
 
     def flow(self, ax: Axes | None = None) -> Axes:
         """Draw the flow down the hierarchy: of the matched pairs, else of all pairs."""
-        return plots.flow(self._primary.breakdown, ax)
+        return self._primary.draw_flow(ax)
 
-    def forest(self, ax: Axes | None = None) -> Axes:
-        """Draw the matched and the all-pairs win ratio."""
-        return draw_comparisons(self._contents.comparisons, ax)
+    def forest(self, ax: Axes | None = None, *, estimand: str = "win_ratio") -> Axes:
+        """Draw each analysis's estimate."""
+        return self._contents[OverviewPart].draw(ax, estimand)
 
     def balance(self, ax: Axes | None = None) -> Axes:
-        """Draw the balance of the columns that the matching uses."""
-        return plots.balance(self._contents[BalancePart].table(), ax)
+        """Draw the balance of the columns that the matching or the weighting uses."""
+        return plots.balance(self._contents[BalancePart].table(), ax, self._contents.run.arm_names)
 
     def overlap(self, ax: Axes | None = None) -> Axes:
         """Draw the matching score in each arm; of several columns, the first."""

@@ -8,10 +8,13 @@ from typing import Any
 from wrframe.analysis.plan import Plan
 from wrframe.analysis.schema.data import DataSettings
 from wrframe.analysis.schema.matching import MatchingSettings
+from wrframe.analysis.schema.models import RegressionSettings, WeightingSettings
 from wrframe.core import arguments
 from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.hierarchy import hierarchy, labels_of
 from wrframe.endpoints.time_to_event import TimeToEvent
 from wrframe.errors import DataError
+from wrframe.inference.intervals import DEFAULT_METHOD, METHODS
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
 from wrframe.inference.ustatistics import ALL_PAIRS_TESTS
 
@@ -24,6 +27,9 @@ class Recipe:
         self.endpoints = [item for item in plan.endpoints if isinstance(item, Endpoint)]
         self.data = DataSettings.check(plan.data)
         self.matching = None if plan.matching is None else MatchingSettings(**plan.matching)
+        self.weighting = None if plan.weighting is None else WeightingSettings(**plan.weighting)
+        self.regression = None if plan.regression is None else RegressionSettings(**plan.regression)
+        self.labels = labels_of(self.endpoints)
         # The plan's test is for the analysis that has it, and the other keeps its default.
         self.matched_test = plan.test if plan.test in TESTS else DEFAULT_TEST
         self.all_pairs_test = plan.test if plan.test in ALL_PAIRS_TESTS else ALL_PAIRS_TESTS[0]
@@ -54,6 +60,18 @@ class Recipe:
         return self.data.id or self.plan.id or "id"
 
     @property
+    def id_columns(self) -> set[str]:
+        """The names under which some table of the plan may hold the patients' ids."""
+        joined = (
+            join.keys[key]
+            for join in self.data.joins
+            for key in ("id", "table_id")
+            if key in join.keys
+        )
+        usual = {"id", "USUBJID", "SUBJID", self.raw_id, *joined}
+        return usual | {spelling for name in usual for spelling in (name.lower(), name.upper())}
+
+    @property
     def arm_keywords(self) -> dict[str, Any]:
         """The keywords by which a step finds the two arms."""
         return {"arm": self.plan.arm, "treated": self.plan.treated, "control": self.plan.control}
@@ -61,7 +79,22 @@ class Recipe:
     @property
     def score_endpoints(self) -> list[Endpoint]:
         """The endpoints whose first event a risk score predicts."""
-        return (self.matching or MatchingSettings()).score_endpoints(self.endpoints)
+        scored = (self.matching or MatchingSettings()).score_endpoints(self.endpoints)
+        return list(hierarchy(scored, self.plan.horizon)) if scored else []
+
+    @property
+    def cut_endpoints(self) -> list[Endpoint]:
+        """The endpoints, with the plan's horizon."""
+        return list(hierarchy(self.endpoints, self.plan.horizon))
+
+    def interval_method(self, estimand: str) -> str:
+        """Return the plan's method for pairs or, if it has no such interval, the default."""
+        return self.plan.method if self.plan.method in METHODS[estimand] else DEFAULT_METHOD
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether all pairs are compared with weights on the patients."""
+        return self.weighting is not None or self.plan.patient_weights is not None
 
     @property
     def outcome_columns(self) -> list[str]:
@@ -72,7 +105,18 @@ class Recipe:
     def baseline_columns(self) -> list[str]:
         """The columns, other than the id and the outcomes, that the plan's steps read."""
         plan, matching = self.plan, self.matching or MatchingSettings()
-        named = [plan.arm, plan.pair, plan.strata, matching.covariates, matching.on, matching.exact]
+        named: list[Any] = [
+            plan.arm,
+            plan.pair,
+            plan.strata,
+            matching.covariates,
+            matching.on,
+            matching.exact,
+        ]
+        named += [plan.adjust, plan.patient_weights, plan.cluster, plan.subgroups]
+        named += [model.covariates for model in (self.weighting, self.regression) if model]
+        named += [matching.adjust] if isinstance(matching.adjust, str) else []
+        named += [list(self.data.keys.get("where") or ())]
         return [name for names in named for name in arguments.listed(names)]
 
     @property

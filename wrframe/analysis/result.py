@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -10,19 +11,24 @@ import pandas as pd
 from wrframe.analysis import source
 from wrframe.analysis.parts.balance import BalancePart
 from wrframe.analysis.parts.contents import Contents
+from wrframe.analysis.parts.over_time import OverTimePart
 from wrframe.analysis.parts.patients import PatientsPart
+from wrframe.analysis.parts.subgroups import SubgroupsPart
 from wrframe.analysis.plots import AnalysisPlots
 from wrframe.analysis.run import Run
+from wrframe.comparison import pair_table
 from wrframe.core.arrays import Names
 from wrframe.errors import DataError
 from wrframe.frame import Frame, as_frame
-from wrframe.inference.results import Printable, Significance
-from wrframe.reporting import files
-from wrframe.reporting.html import to_html
+from wrframe.inference.results import Estimate, Printable, Significance, Tally
+from wrframe.reporting.report import check_report_path, write_report
 
 
 class Analysis(Printable):
     """The result of `analyze`.
+
+    `win_ratio`, `net_benefit`, `win_odds`, `test`, `counts` and `breakdown` answer for the primary
+    analysis: the matched one if there are pairs, and otherwise all pairs.
 
     Attributes
     ----------
@@ -32,6 +38,8 @@ class Analysis(Printable):
     pairs : DataFrame or None
         The pair table; None if the plan has neither matching nor a pair column.
     all_pairs : AllPairs
+    regression : WinRegression or None
+        None if the plan has no ``[regression]``.
     warnings : list of str
         Every warning that the run raised.
 
@@ -46,6 +54,7 @@ class Analysis(Printable):
         self._run, self._contents = run, Contents(run)
         self.plan, self.patients, self.warnings = run.recipe.plan, run.patients, run.warnings
         self.pairs, self.all_pairs = run.pairs, run.all_pairs
+        self.regression = run.regression
 
     def __str__(self) -> str:
         return self._contents.text(slow=False)
@@ -67,6 +76,184 @@ class Analysis(Printable):
         parts = {part.key: part.summary for part in self._contents.comparisons}
         return as_frame(pd.concat(parts, names=["analysis"]).reset_index(0).reset_index(drop=True))
 
+    def _estimate(
+        self, estimand: str, method: str | None, confidence_level: float | None
+    ) -> Estimate:
+        chosen = self.plan.confidence_level if confidence_level is None else confidence_level
+        return self._contents.comparisons[0].estimate(estimand, method, chosen)
+
+    def win_ratio(
+        self, method: str | None = None, confidence_level: float | None = None
+    ) -> Estimate:
+        """Compute the win ratio of the primary analysis, and its confidence interval.
+
+        Parameters
+        ----------
+        method, confidence_level : optional
+            By default, the plan's.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> round(wr.analyze_file(wr.datasets.path("udca.toml")).win_ratio().estimate, 2)
+        2.43
+        """
+        return self._estimate("win_ratio", method, confidence_level)
+
+    def net_benefit(
+        self, method: str | None = None, confidence_level: float | None = None
+    ) -> Estimate:
+        """Compute the net benefit of the primary analysis, and its confidence interval.
+
+        Parameters
+        ----------
+        method, confidence_level : optional
+            By default, the plan's.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> round(wr.analyze_file(wr.datasets.path("udca.toml")).net_benefit().estimate, 2)
+        0.24
+        """
+        return self._estimate("net_benefit", method, confidence_level)
+
+    def win_odds(
+        self, method: str | None = None, confidence_level: float | None = None
+    ) -> Estimate:
+        """Compute the win odds of the primary analysis, and its confidence interval.
+
+        Parameters
+        ----------
+        method, confidence_level : optional
+            By default, the plan's.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> round(wr.analyze_file(wr.datasets.path("udca.toml")).win_odds().estimate, 2)
+        1.62
+        """
+        return self._estimate("win_odds", method, confidence_level)
+
+    def test(
+        self, method: str | None = None, alternative: str = "two-sided", *, null: float = 1.0
+    ) -> Significance:
+        """Test the primary analysis for no difference, or against a margin.
+
+        Parameters
+        ----------
+        method : str, optional
+            By default, the plan's test.
+        alternative, null
+            As for `wrframe.test`.
+
+        Returns
+        -------
+        Significance
+
+        Examples
+        --------
+        >>> round(wr.analyze_file(wr.datasets.path("udca.toml")).test().pvalue, 3)
+        0.004
+        """
+        return self._contents.comparisons[0].test(method, alternative, null)
+
+    def counts(self) -> Tally:
+        """Count the primary analysis's wins, losses and ties, unweighted.
+
+        Examples
+        --------
+        >>> wr.analyze_file(wr.datasets.path("udca.toml")).counts()
+        84 pairs: 34 wins, 14 losses, 36 ties
+        """
+        return self.all_pairs.counts() if self.pairs is None else pair_table.counts(self.pairs)
+
+    def breakdown(self) -> Frame:
+        """Count the pairs that each endpoint decided in the primary analysis.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of `wrframe.breakdown`.
+
+        Examples
+        --------
+        >>> wr.analyze_file(wr.datasets.path("udca.toml")).breakdown().wins.tolist()
+        [8, 5, 11, 5, 3, 0, 2]
+        """
+        return as_frame(self._contents.comparisons[0].breakdown.copy())
+
+    def subgroups(self, columns: Names | None = None, *, estimand: str = "win_ratio") -> Frame:
+        """Repeat the plan's analyses within each level of some factors, one factor at a time.
+
+        Patients are matched afresh within a level, on the whole trial's score. A level that cannot
+        be analysed gets a row with a note, and so do the patients whose level is missing.
+
+        Parameters
+        ----------
+        columns : str or list of str, optional
+            By default, the plan's ``subgroups``. A factor may have up to 50 levels.
+        estimand : {"win_ratio", "net_benefit", "win_odds"}, default "win_ratio"
+
+        Returns
+        -------
+        DataFrame
+            A row per ``analysis``, ``factor`` and ``level``: its patients, paired or not
+            (``n_treated``, ``n_control``); ``wins``, ``losses`` and ``ties``; ``estimate``,
+            ``lower`` and ``upper``; ``p_interaction``, by Cochran's Q; ``p_win``, ``p_loss`` and
+            ``note``. The ``overall_`` columns hold the whole trial's result, for the forest plot.
+
+        Examples
+        --------
+        >>> table = wr.analyze_file(wr.datasets.path("udca.toml")).subgroups(["stage"])
+        >>> table[["analysis", "level", "n_treated", "n_control"]]
+            analysis level  n_treated  n_control
+        0    matched     0         30         23
+        1    matched     1         56         61
+        2  all_pairs     0         30         23
+        3  all_pairs     1         56         61
+        >>> ax = table.wr.plot.forest()
+        """
+        return self._contents[SubgroupsPart].table(columns, estimand)
+
+    def over_time(
+        self, horizons: Sequence[float] | None = None, *, estimand: str = "win_ratio"
+    ) -> Frame:
+        """Repeat the plan's analyses with follow-up cut at each of several horizons.
+
+        The pairs stay as they were matched. Scores measured at one visit are not cut.
+
+        Parameters
+        ----------
+        horizons : list of float, optional
+            By default, the plan's ``horizons``. Each takes the place of the plan's ``horizon``.
+        estimand : {"win_ratio", "net_benefit", "win_odds"}, default "win_ratio"
+
+        Returns
+        -------
+        DataFrame
+            A row per ``analysis`` and ``horizon``: ``p_win``, ``p_loss``, ``estimate``, ``lower``,
+            ``upper``, the counts, and a ``note``. Draw it with ``.wr.plot.over_time()`` and
+            ``.wr.plot.shares()``.
+
+        Examples
+        --------
+        >>> table = wr.analyze_file(wr.datasets.path("udca.toml")).over_time([730, 1460])
+        >>> table.horizon.tolist()
+        [730, 1460, 730, 1460]
+        """
+        return self._contents[OverTimePart].table(horizons, estimand)
+
     def account(self) -> Frame:
         """Account for every patient.
 
@@ -74,8 +261,8 @@ class Analysis(Printable):
         -------
         DataFrame
             ``treated``, ``control`` and ``total`` for each ``status``: ``read``, which splits into
-            ``other_arm`` and ``compared``; and, if there are pairs, ``compared`` split into
-            ``no_score``, ``unpaired`` and ``paired``.
+            ``excluded`` (if the plan has a population), ``other_arm`` and ``compared``; and, if
+            there are pairs, ``compared`` split into ``no_score``, ``unpaired`` and ``paired``.
 
         Examples
         --------
@@ -91,12 +278,12 @@ class Analysis(Printable):
         return as_frame(self._contents[PatientsPart].account.copy())
 
     def balance(self, covariates: Names | None = None) -> Frame:
-        """Compare the arms before and after matching, as `wrframe.balance` does.
+        """Compare the arms before and after matching or weighting, as `wrframe.balance` does.
 
         Parameters
         ----------
         covariates : str or list of str, optional
-            By default, every column that the plan's matching uses.
+            By default, every column that the plan's matching, or else its weighting, uses.
 
         Returns
         -------
@@ -125,7 +312,8 @@ class Analysis(Printable):
         -------
         DataFrame
             One row per pairing: ``wins``, ``losses``, ``ties``, ``win_ratio``, ``net_benefit``,
-            ``pvalue``, and the ``seed`` with which `match` gives it.
+            ``pvalue``, and the ``seed`` with which `match` gives it. If the plan adjusts, so do
+            the estimates, by the one slope of the reported pairing.
 
         Examples
         --------
@@ -160,7 +348,7 @@ class Analysis(Printable):
         Returns
         -------
         Significance
-            Its statistic is McNemar's Z.
+            Its statistic is McNemar's Z, on the raw counts.
 
         Examples
         --------
@@ -175,12 +363,14 @@ class Analysis(Printable):
         )
 
     def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write the whole analysis as one self-contained HTML file.
+        """Write the whole analysis as a report, in the format that the suffix names.
 
         Parameters
         ----------
         path : str or Path
-            An existing ``.html`` file is replaced; no other file is.
+            ``.docx`` gives Word, ``.xlsx`` Excel, and ``.tex`` LaTeX with its figures beside it.
+            Other document formats, such as ``.pdf``, are refused, and any other name gives HTML. An
+            existing file is replaced only if it has one of those suffixes, or ``.html``.
 
         Returns
         -------
@@ -192,9 +382,10 @@ class Analysis(Printable):
         >>> wr.datasets.load_udca().wr.analyze(plan).report("udca.html").name
         'udca.html'
         """
-        inputs = source.input_files(self._run.recipe, self._run.path)
-        target = files.check_target(path, inputs, replaces=(".html", ".htm"))
-        files.write_whole(target, to_html(self._contents.document()))
+        target = check_report_path(
+            path, source.input_files(self._run.recipe, self._run.source.path)
+        )
+        write_report(self._contents.document, target)
         return target
 
     @property

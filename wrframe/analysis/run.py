@@ -1,53 +1,76 @@
-"""Running a plan's steps, and what they leave for the parts to work from."""
+"""Running a plan, and what it leaves for the parts to work from."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from wrframe.analysis import source
 from wrframe.analysis.recipe import Recipe
 from wrframe.analysis.schema.matching import MatchingSettings
-from wrframe.comparison.all_pairs import all_pairs
+from wrframe.analysis.source import Patients
+from wrframe.analysis.steps import Steps
 from wrframe.comparison.all_pairs_result import AllPairs
-from wrframe.comparison.compare import COLUMNS, compare
+from wrframe.comparison.compare import handicaps
+from wrframe.comparison.regression_result import WinRegression
 from wrframe.comparison.rematching import Rematching
 from wrframe.core.arrays import Flags
 from wrframe.core.columns import Arms, Table
 from wrframe.core.formats import listing
 from wrframe.core.labels import factorize
 from wrframe.endpoints.hierarchy import read_outcomes
-from wrframe.errors import DataError, collect_warnings, warn
+from wrframe.errors import DataError, collect_warnings, few, quote, warn
 from wrframe.frame import Frame, as_frame
-from wrframe.matching.match import Matcher, match
-from wrframe.models.propensity import propensity_score
-from wrframe.models.risk import risk_score
+from wrframe.inference.intervals import DEFAULT_METHOD
+from wrframe.inference.significance import DEFAULT_TEST
+from wrframe.inference.ustatistics import ALL_PAIRS_TESTS
+from wrframe.matching.pairing import read_pairs
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """The patients, pairs and all-pairs result of one plan on one table."""
+    """The patients and the results of one plan on one table."""
 
-    recipe: Recipe
-    patients: Frame
-    id: str | None
-    arms: Arms
-    on: Sequence[str]  # the columns matched on
+    steps: Steps
+    source: Patients
+    patients: Frame  # with the scores, weights and pairs
     pairs: Frame | None
     all_pairs: AllPairs
+    regression: WinRegression | None
     warnings: list[str]
-    path: Path | None = None
-    checksums: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def recipe(self) -> Recipe:
+        """The plan, with typed tables."""
+        return self.steps.recipe
+
+    @cached_property
+    def described(self) -> pd.DataFrame:
+        """The patients whom tables describe: of several imputations, the first."""
+        name = self.recipe.plan.imputation
+        return (
+            self.patients
+            if name is None
+            else self.patients[Table(self.patients).groups([name], None) == 0]
+        )
 
     @property
     def table(self) -> Table:
-        """The patients, as checked columns."""
-        return Table(self.patients, self.id)
+        """Those patients, as checked columns."""
+        return Table(self.described, self.steps.id)
+
+    @cached_property
+    def arms(self) -> Arms:
+        """Their arms."""
+        with collect_warnings(silent=True):  # the run itself has raised them
+            return self.steps.arms(self.described)
+
+    @property
+    def compared(self) -> tuple[Table, Flags]:
+        """The patients of the two arms, and which of them are treated."""
+        return self.table.take(self.arms.either), self.arms.treated[self.arms.either]
 
     @property
     def matching(self) -> MatchingSettings:
@@ -59,27 +82,24 @@ class Run:
     @cached_property
     def is_paired(self) -> Flags:
         """Which patients are in a pair."""
-        column = self.patients[self.recipe.plan.pair or "pair"]
-        return self.arms.either & (factorize(column)[0] >= 0)
-
-    @property
-    def as_matched(self) -> pd.DataFrame:
-        """The patients with the columns that `match` writes, whoever paired them."""
-        if self.pairs is None:
-            raise DataError("This needs pairs, and the plan has neither matching nor pair.")
-        pair = self.patients[self.recipe.plan.pair or "pair"].where(self.is_paired)
-        return self.patients.assign(pair=pair, is_treated=self.arms.as_column())
+        return self.arms.either & (factorize(self.patients[self.steps.pair])[0] >= 0)
 
     @cached_property
     def rematching(self) -> Rematching:
         """The matching, ready to be repeated."""
-        how = self.matching
-        with collect_warnings(silent=True):  # the run itself has raised them
-            matcher = Matcher.prepare(
-                self.table, self.arms, self.on, how.method, how.caliper, how.exact
-            )
-            scored = self.table.take(matcher.rows)
-            return Rematching(matcher, read_outcomes(self.recipe.endpoints, scored))
+        how, steps = self.matching, self.steps
+        with collect_warnings(silent=True):
+            matcher = steps.matcher(self.patients, self.arms)
+            scored, endpoints, risk = self.table.take(matcher.rows), self.recipe.cut_endpoints, None
+            if steps.is_adjusted and steps.score is not None:
+                paired = self.table.take(
+                    np.concatenate(read_pairs(self.table, steps.pair, **self.recipe.arm_keywords))
+                )
+                slope = handicaps(paired, read_outcomes(endpoints, paired), steps.score, how.exact)[
+                    0
+                ]
+                risk = slope * scored.numbers(steps.score)
+            return Rematching(matcher, read_outcomes(endpoints, scored), risk)
 
     @property
     def arm_names(self) -> tuple[str, str]:
@@ -98,45 +118,62 @@ class Run:
         )
 
 
-def _score(recipe: Recipe, how: MatchingSettings, df: pd.DataFrame, id: str | None) -> Frame:
-    if how.score == "propensity":
-        return propensity_score(
-            df, how.covariates, penalizer=how.penalizer, id=id, **recipe.arm_keywords
-        )
-    return risk_score(df, how.covariates, recipe.score_endpoints, penalizer=how.penalizer, id=id)
-
-
-def run_plan(recipe: Recipe, df: pd.DataFrame, warnings: list[str], *, raw: bool) -> Run:
-    """Make the patient table, then compare all pairs and the matched pairs."""
-    plan, how, endpoints = recipe.plan, recipe.matching, recipe.endpoints
-    patients, id = source.patient_table(recipe, df, raw=raw)
-    arms = Table(patients, id).arms(plan.arm, plan.treated, plan.control)
-    keywords: dict[str, Any] = recipe.arm_keywords | {"id": id}
-    unmatched = all_pairs(
-        patients,
-        endpoints,
-        strata=plan.strata,
-        weights=plan.weights,
-        max_pairs=plan.max_pairs,
-        **keywords,
-    )
-    pairs, on = None, []
-    if how is not None:
-        on = list(how.on) or [f"{how.score}_score"]
-        scored = patients if how.on else _score(recipe, how, patients, id)
-        patients = match(
-            scored,
-            on=on,
-            method=how.method,
-            caliper=how.caliper,
-            exact=how.exact,
-            seed=how.seed,
-            **keywords,
-        )
-        shared = [name for name in how.exact if name not in COLUMNS]
-        pairs = compare(patients, endpoints, id=id, keep=shared)
-    elif plan.pair is not None:
-        pairs = compare(patients, endpoints, pair=plan.pair, **keywords)
-    if plan.strata and pairs is not None and not set(plan.strata) <= set(pairs.columns):
+def _warn_of_idle_keys(recipe: Recipe) -> None:
+    """Warn of each key that some analysis of the plan cannot honour."""
+    plan = recipe.plan
+    if not recipe.has_pairs:
+        idle = [f"method = {quote(plan.method)}"] * (plan.method not in (DEFAULT_METHOD, "all"))
+        if idle := idle + [f"test = {quote(plan.test)}"] * (recipe.matched_test != DEFAULT_TEST):
+            warn(
+                f"{listing(idle)} is for matched pairs, and this plan has none. All pairs use "
+                f"U-statistic intervals, and their tests are {few(ALL_PAIRS_TESTS)}."
+            )
+    elif not set(plan.strata or ()) <= set(recipe.matching.exact if recipe.matching else ()):
         warn("strata hold for all pairs only. To match within them, list them in exact as well.")
-    return Run(recipe, as_frame(patients.copy()), id, arms, on, pairs, unmatched, warnings)
+    unmatched = {
+        "censoring": plan.censoring != "gehan",
+        "patient_weights": plan.patient_weights,
+        "cluster": plan.cluster,
+    }
+    if recipe.has_pairs and (keys := [key for key, is_set in unmatched.items() if is_set]):
+        warn(f"The matched analysis does not allow for {listing(keys)}, as all pairs do.")
+    if recipe.regression and (plan.censoring != "gehan" or recipe.is_weighted):
+        warn("The win regression uses neither IPCW nor patient weights, as all pairs do.")
+    if plan.adjust and not (plan.randomized or recipe.is_weighted):
+        warn(
+            "adjust is for randomized trials, and does not remove confounding. Use [weighting], "
+            "[matching] or [regression]."
+        )
+
+
+def _warn_of_shared_patients(pairs: pd.DataFrame) -> None:
+    members = pd.concat([pairs.set_index("pair")[side] for side in ("treated_id", "control_id")])
+    members = members.rename("id").reset_index().drop_duplicates()
+    if (again := members["id"].duplicated().to_numpy()).any():
+        warn(
+            f"The matched intervals take pairs as independent, but several pairs share "
+            f"{Table(members).who(again)}."
+        )
+
+
+def run_plan(recipe: Recipe, source: Patients, warnings: list[str]) -> Run:
+    """Score, match and compare."""
+    _warn_of_idle_keys(recipe)
+    Table(source.frame, source.id).arms(recipe.plan.arm, recipe.plan.treated, recipe.plan.control)
+    steps, patients = Steps.prepare(recipe, source.frame, source.id)
+    unmatched = steps.all_pairs(patients)
+    if recipe.matching is not None:
+        patients = steps.match(patients)
+    pairs = steps.compare(patients) if recipe.has_pairs else None
+    if pairs is not None and recipe.matching is None:
+        _warn_of_shared_patients(pairs)
+    patients = as_frame(patients.copy())
+    return Run(
+        steps,
+        replace(source, frame=patients),
+        patients,
+        pairs,
+        unmatched,
+        steps.regression(patients),
+        warnings,
+    )

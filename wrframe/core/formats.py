@@ -87,3 +87,11 @@ def format_measurement(value: float) -> str:
     if not math.isfinite(value):
         return "undefined" if math.isnan(value) else "not reached"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"
+
+
+def format_mean_and_sd(mean: float, sd: float) -> str:
+    """Write both to the decimals that give the standard deviation three digits."""
+    if not sd > 0:
+        return f"{format_measurement(mean)} ({format_measurement(sd)})"
+    decimals = max(0, 2 - math.floor(math.log10(sd)))
+    return f"{mean:,.{decimals}f} ({sd:,.{decimals}f})"

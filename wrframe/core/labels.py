@@ -13,6 +13,7 @@ import pandas as pd
 from wrframe.core.arrays import Ints
 from wrframe.errors import DataError, confidential, few, quote, warn
 
+_MOST_PUBLIC_LABELS = 20
 _TRUTH = {"yes": 1, "true": 1, "no": 0, "false": 0}
 _WHOLE = re.compile(r"[+-]?[0-9]{1,100}")
 _ZERO_FRACTION = re.compile(r"[+-]?[0-9]{1,15}\.0*")
@@ -95,6 +96,15 @@ def factorize(column: pd.Series[Any]) -> tuple[Ints, list[Any]]:
     return recoded[codes], [value for value, kept in zip(values, present, strict=True) if kept]
 
 
+def few_labels(labels: Sequence[Any], n_distinct: int) -> str:
+    """Quote some labels of a column. If it has many, they may identify patients."""
+    return (
+        few(labels)
+        if n_distinct <= _MOST_PUBLIC_LABELS
+        else f"the labels{confidential(f' {few(labels)}')}"
+    )
+
+
 def merge_spellings(column: pd.Series[Any], *, quiet: bool = False) -> tuple[Ints, list[Any]]:
     """Factorize, taking the spellings of one label as one."""
     codes, values = factorize(column)
@@ -112,9 +122,9 @@ def merge_spellings(column: pd.Series[Any], *, quiet: bool = False) -> tuple[Int
         labels.append(values[group[0]])
         if len(group) > 1 and not quiet:
             warn(
-                f"Column {quote(column.name)}: {few(values[code] for code in group)} differ only "
-                "in letter case or spaces, or in how a value is written, and are taken as one "
-                "label."
+                f"Column {quote(column.name)}: "
+                f"{few_labels([values[code] for code in group], len(values))} differ only in "
+                f"letter case or spaces, or in how a value is written, and are taken as one label."
             )
     return recoded[codes], labels
 

@@ -4,12 +4,21 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
+from wrframe.core.formats import with_unit
 from wrframe.endpoints.rule import Outcome
+
+
+class Measure(NamedTuple):
+    """A row of the table of outcomes: a value per patient, or NaN, and how to sum them up."""
+
+    name: str
+    statistic: Literal["count", "total", "mean", "median"]
+    values: Floats
 
 
 @dataclass(frozen=True)
@@ -36,18 +45,18 @@ class Endpoint(ABC):
         """Check the columns, and state the rule on them."""
 
     @abstractmethod
-    def _rule(self) -> str:
+    def _rule(self, time_unit: str | None) -> str:
         """Say the rule in words, for a methods paragraph."""
 
     @abstractmethod
-    def _observed(self, table: Table) -> tuple[Floats, str]:
-        """Return a value per patient, and a format that sums them up for one arm."""
+    def _observed(self, table: Table) -> list[Measure]:
+        """Return what a table of outcomes by arm shows of the endpoint."""
 
     def _cut_at(self, horizon: float) -> Self:
         """Return the endpoint with a horizon, if it is timed. Its own earlier horizon holds."""
         return self
 
 
-def margin_in_words(threshold: float) -> str:
+def margin_in_words(threshold: float, unit: str | None = None) -> str:
     """Word a threshold for the end of a rule."""
-    return f" by at least {threshold:g}" if threshold else ""
+    return f" by at least {with_unit(threshold, unit)}" if threshold else ""

@@ -11,6 +11,7 @@ import numpy as np
 from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.core.labels import locate
+from wrframe.endpoints.base import Measure
 from wrframe.endpoints.one_column import OneColumn
 from wrframe.errors import DataError, few, quote, warn
 
@@ -74,8 +75,8 @@ class Binary(OneColumn):
             )
         return np.where(codes < 0, np.nan, place == 0)
 
-    def _rule(self) -> str:
+    def _rule(self, time_unit: str | None) -> str:
         return f"binary, {self.better} is better"
 
-    def _observed(self, table: Table) -> tuple[Floats, str]:
-        return self._values(table), "{total:,.0f} favourable ({mean:.1%})"
+    def _observed(self, table: Table) -> list[Measure]:
+        return [Measure(f"Favourable ({self.better})", "count", self._values(table))]

@@ -9,7 +9,7 @@ from wrframe.core import arguments
 from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.core.roundoff import without_roundoff
-from wrframe.endpoints.base import margin_in_words
+from wrframe.endpoints.base import Measure, margin_in_words
 from wrframe.endpoints.one_column import OneColumn
 from wrframe.endpoints.rule import Outcome, ranked
 
@@ -61,8 +61,9 @@ class Continuous(OneColumn):
             missing_is_worst=self.missing == "worst",
         )
 
-    def _rule(self) -> str:
+    def _rule(self, time_unit: str | None) -> str:
         return f"{self.better} is better{margin_in_words(self.threshold)}"
 
-    def _observed(self, table: Table) -> tuple[Floats, str]:
-        return self._values(table), "mean {mean:.4g}, median {median:.4g}"
+    def _observed(self, table: Table) -> list[Measure]:
+        values = self._values(table)
+        return [Measure("Mean (SD)", "mean", values), Measure("Median", "median", values)]

@@ -15,6 +15,7 @@ from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.binary import Binary
 from wrframe.endpoints.cautions import warn_of_hierarchy, warn_of_idle_horizon
 from wrframe.endpoints.continuous import Continuous
+from wrframe.endpoints.one_column import OneColumn
 from wrframe.endpoints.ordinal import Ordinal
 from wrframe.endpoints.recurrent import Recurrent
 from wrframe.endpoints.rule import Outcome
@@ -87,5 +88,20 @@ def first_event(
 
 def time_to_first(endpoints: Sequence[Endpoint]) -> str:
     """Name the outcome of a Cox model."""
-    first = "the first of " if len(endpoints) > 1 else ""
+    first = "the first of " if len(endpoints) > 1 or isinstance(endpoints[0], Recurrent) else ""
     return f"the time to {first}{listing(labels_of(endpoints).values())}"
+
+
+def rule_in_words(endpoint: Endpoint, time_unit: str | None) -> str:
+    """Say how an endpoint decides a pair."""
+    is_worst = isinstance(endpoint, OneColumn) and endpoint.missing == "worst"
+    return endpoint._rule(time_unit) + (", with a missing value worst" if is_worst else "")
+
+
+def adverse_events(endpoints: Iterable[Endpoint]) -> list[Endpoint]:
+    """Return the timed endpoints whose event is bad."""
+    return [
+        e
+        for e in endpoints
+        if isinstance(e, Recurrent) or (isinstance(e, TimeToEvent) and e.better == "later")
+    ]

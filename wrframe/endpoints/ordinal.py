@@ -12,6 +12,7 @@ from wrframe.core import arguments
 from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.core.labels import locate
+from wrframe.endpoints.base import Measure
 from wrframe.endpoints.one_column import OneColumn
 from wrframe.errors import DataError, few, quote
 
@@ -62,8 +63,12 @@ class Ordinal(OneColumn):
         )
         return np.where(codes < 0, np.nan, place)
 
-    def _rule(self) -> str:
+    def _rule(self, time_unit: str | None) -> str:
         return f"ordinal, from worst to best {', '.join(map(str, self.order))}"
 
-    def _observed(self, table: Table) -> tuple[Floats, str]:
-        return self._values(table) + 1, "median level {median:g}, where 1 is the worst"
+    def _observed(self, table: Table) -> list[Measure]:
+        values = self._values(table)
+        return [
+            Measure(str(category), "count", np.where(np.isnan(values), np.nan, values == place))
+            for place, category in enumerate(self.order)
+        ]

@@ -14,8 +14,9 @@ import pandas as pd
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.core.columns import Table, as_number
+from wrframe.core.formats import with_unit
 from wrframe.core.roundoff import without_roundoff
-from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.base import Endpoint, Measure
 from wrframe.endpoints.rule import Ask, Mask, Outcome, just_above
 from wrframe.errors import quote, warn
 
@@ -199,12 +200,18 @@ class Recurrent(Endpoint):
             history.is_missing, np.nan, np.minimum(first, history.end)
         ), history.counts > 0
 
-    def _rule(self) -> str:
+    def _rule(self, time_unit: str | None) -> str:
         then = f", then the later {self.tiebreak} event" if self.tiebreak else ""
-        horizon = "" if self.horizon is None else f", counted up to {self.horizon:g}"
+        horizon = (
+            "" if self.horizon is None else f", counted up to {with_unit(self.horizon, time_unit)}"
+        )
         return f"recurrent, fewer events in the shared follow-up are better{then}{horizon}"
 
-    def _observed(self, table: Table) -> tuple[Floats, str]:
+    def _observed(self, table: Table) -> list[Measure]:
         history = self._outcome(table)
         counts = np.where(history.is_missing, np.nan, history.counts)
-        return counts, "{total:,.0f} events ({mean:.2f} a patient)"
+        return [
+            Measure("Patients with an event", "count", np.minimum(counts, 1)),
+            Measure("Events", "total", counts),
+            Measure("Events a patient, mean (SD)", "mean", counts),
+        ]

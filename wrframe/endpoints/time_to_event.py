@@ -11,8 +11,9 @@ import pandas as pd
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Labels
 from wrframe.core.columns import Table
+from wrframe.core.formats import with_unit
 from wrframe.core.roundoff import without_roundoff
-from wrframe.endpoints.base import Endpoint, margin_in_words
+from wrframe.endpoints.base import Endpoint, Measure, margin_in_words
 from wrframe.endpoints.rule import Outcome, ranked
 
 
@@ -92,10 +93,17 @@ class TimeToEvent(Endpoint):
             rule, is_complete=complete, follow_up=time, last_event=np.where(event, time, np.nan)
         )
 
-    def _rule(self) -> str:
-        horizon = "" if self.horizon is None else f", censored at {self.horizon:g}"
-        return f"time to event, {self.better} is better{margin_in_words(self.threshold)}{horizon}"
+    def _rule(self, time_unit: str | None) -> str:
+        horizon = (
+            "" if self.horizon is None else f", censored at {with_unit(self.horizon, time_unit)}"
+        )
+        return (
+            f"time to event, {self.better} is "
+            f"better{margin_in_words(self.threshold, time_unit)}{horizon}"
+        )
 
-    def _observed(self, table: Table) -> tuple[Floats, str]:
+    def _observed(self, table: Table) -> list[Measure]:
         time, event = self._follow_up(table)
-        return np.where(np.isnan(time), np.nan, event), "{total:,.0f} with the event ({mean:.1%})"
+        return [
+            Measure("Patients with the event", "count", np.where(np.isnan(time), np.nan, event))
+        ]

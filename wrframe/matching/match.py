@@ -123,6 +123,12 @@ def _warn_of_imbalance(scores: Floats, treated: Ints, control: Ints, names: list
             )
 
 
+def warn_of_replacing_pairs(df: pd.DataFrame) -> None:
+    """Warn that a column ``pair`` is about to be replaced, unless an earlier match wrote it."""
+    if "pair" in df.columns and "is_treated" not in df.columns:
+        warn("The column 'pair' exists already, and is replaced. Rename it to keep it.")
+
+
 def assign_pairs(
     df: pd.DataFrame,
     table: Table,
@@ -212,6 +218,5 @@ def match(
     arms = table.arms(arm, treated, control)
     matcher = Matcher.prepare(table, arms, on, method, caliper, exact)
     pair = assign_pairs(df, table, arms, matcher, seed)
-    if "pair" in df.columns and "is_treated" not in df.columns:  # so it is no earlier match's
-        warn("The column 'pair' exists already, and is replaced. Rename it to keep it.")
+    warn_of_replacing_pairs(df)
     return add_arms(df.assign(pair=pair), arms)

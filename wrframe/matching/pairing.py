@@ -11,7 +11,7 @@ import pandas as pd
 from wrframe.core.arrays import Ints, Labels
 from wrframe.core.columns import Arms, Table
 from wrframe.core.labels import factorize, sorted_labels
-from wrframe.errors import DataError, few, quote
+from wrframe.errors import DataError, confidential, few, quote
 from wrframe.matching.pool import Pairs
 
 
@@ -67,7 +67,9 @@ def read_pairs(
     ):
         if broken.any():
             named = few(labels[int(code)] for code in np.flatnonzero(broken))
-            raise DataError(fault.replace("{}", f"{named} in column {quote(pair)}"))
+            raise DataError(
+                fault.replace("{}", f"{confidential(named + ' ')}in column {quote(pair)}")
+            )
     members = np.empty((2, len(labels)), dtype=np.int64)
     for member, side in zip(members, sides, strict=True):
         member[codes[side]] = side

@@ -12,7 +12,8 @@ from wrframe.core import arguments
 from wrframe.core.arrays import Floats, Names
 from wrframe.errors import DataError, few
 from wrframe.frame import Frame, as_frame
-from wrframe.reshaping.patients import event_columns, histories
+from wrframe.reshaping.event_times import EventTimes
+from wrframe.reshaping.patients import event_columns
 
 _HAZARDS = {"death": 0.1, "hospitalisation": 0.3}
 _COVARIATES = {"x1": 1.5, "x2": 1.5}
@@ -41,7 +42,9 @@ def _repeats(rng: np.random.Generator, first: Floats, end: Floats, rate: Floats)
     later = np.repeat(np.arange(len(end)), rng.poisson(rate * remaining))
     times = np.minimum(first[later] + rng.random(len(later)) * remaining[later], end[later])
     started = np.flatnonzero(first <= end)
-    return histories(np.append(started, later), np.append(first[started], times), len(end))
+    return EventTimes.of(
+        np.append(started, later), np.append(first[started], times), len(end)
+    ).as_tuples()
 
 
 def simulate_trial(

@@ -129,5 +129,6 @@ def read(
         if _TOTALS.fullmatch(str(df.iloc[-1, 0])):
             raise DataError(f"Its last row, {df.iloc[-1, 0]!r}, sums up the others. Remove it.")
     except (DataError, OSError) as error:
-        raise DataError(f"Cannot read {file}. {error}") from None
+        cause = error.args[0].marked if isinstance(error, DataError) else error
+        raise DataError(f"Cannot read {file}. {cause}") from None
     return as_frame(df)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from wrframe.core.formats import (
     format_interval,
+    format_mean_and_sd,
     format_measurement,
     format_number,
     format_pvalue,
@@ -55,6 +56,8 @@ class Numbers:
 
 Cell: TypeAlias = str | Numbers
 
+_WIDEST_COLUMN = 28  # in characters
+
 COUNT = Style("{:,.0f}".format, ("#,##0",))
 SHARE = Style(format_share, ("0.0%",))
 COUNT_AND_SHARE = Style(
@@ -67,7 +70,7 @@ FULL_PVALUE = Style(format_pvalue, ("General",))
 DECIMAL = Style(lambda value: "" if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}")
 MEASUREMENT = Style(format_measurement, ("General",))
 MEAN_AND_SD = Style(
-    lambda mean, sd: f"{format_measurement(mean)} ({format_measurement(sd)})",
+    format_mean_and_sd,
     ("0.00", "0.00"),
     ("mean", "SD"),
 )
@@ -98,6 +101,16 @@ class TableBlock:
     caption: str
     columns: Sequence[Column]
     notes: Sequence[str] = ()
+
+    @property
+    def widths(self) -> list[float]:
+        """Each column's share of a page's width. Headings and words may wrap, and numbers not."""
+        needs = []
+        for column in self.columns:
+            longest = max((len(str(cell)) for cell in column.cells), default=0)
+            word = max(map(len, column.heading.split()), default=0)
+            needs.append(min(max(longest, word + 1), _WIDEST_COLUMN) + 2)
+        return [need / sum(needs) for need in needs]
 
     @property
     def rows(self) -> list[tuple[Cell, ...]]:

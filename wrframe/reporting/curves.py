@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -24,18 +25,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_COLOURS = {"matched": INK, "all_pairs": "#7B52AB"}
-_LINES = {"matched": "-", "all_pairs": "--"}
+_LINES = ((INK, "-"), ("#7B52AB", "--"))
 
 
 def _by_analysis(
     table: pd.DataFrame, along: str
 ) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
     """Give each analysis's title, its rows in order, and the style of its line."""
-    is_alone = table["analysis"].nunique() == 1
-    for name, rows in table.groupby("analysis", sort=False):
-        key = "matched" if is_alone or name not in _COLOURS else str(name)
-        style = {"color": _COLOURS[key], "linestyle": _LINES[key], "marker": "o", "markersize": 4}
+    for (name, rows), (colour, line) in zip(
+        table.groupby("analysis", sort=False), itertools.cycle(_LINES)
+    ):
+        style = {"color": colour, "linestyle": line, "marker": "o", "markersize": 4}
         yield ANALYSIS_TITLES.get(str(name), str(name)), rows.sort_values(along), style
 
 

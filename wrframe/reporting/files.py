@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from wrframe.errors import DataError
@@ -28,18 +28,21 @@ def check_target(
     return target
 
 
-def write_whole(target: Path, text: str) -> None:
-    """Write beside the target and then rename, so that a failure leaves the old file as it was."""
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+def write_whole(contents: Mapping[Path, bytes]) -> None:
+    """Write beside each target, and only then rename, so that a failure leaves the old files."""
+    drafts = {target: target.with_name(f".{uuid.uuid4().hex}.tmp") for target in contents}
     try:
-        with draft.open("x", encoding="utf-8", newline="\n") as file:
-            if target.exists():  # before anything is written, since the old file may be private
-                shutil.copymode(target, draft)
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        for target, draft in drafts.items():
+            with draft.open("xb") as file:
+                if target.exists():  # before anything is written, since the old file may be private
+                    shutil.copymode(target, draft)
+                file.write(contents[target])
+                file.flush()
+                os.fsync(file.fileno())
+        for target, draft in drafts.items():
+            draft.replace(target)
     except OSError as error:
         raise DataError(f"Cannot write {target}: {error.strerror}.") from None
     finally:
-        draft.unlink(missing_ok=True)
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)

@@ -3,30 +3,21 @@
 from __future__ import annotations
 
 import base64
-import io
-import warnings
 from importlib import resources
-from typing import Any
+from pathlib import Path
 
+from wrframe.core.formats import printable
+from wrframe.reporting import canvas
 from wrframe.reporting.blocks import Document, FigureBlock
-from wrframe.reporting.canvas import page_axes
 
 
 def _data_url(figure: FigureBlock) -> str:
-    """Return the figure as SVG whose labels are still text, in any script."""
-    import matplotlib
-
-    svg = io.BytesIO()
-    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "wrframe", "text.usetex": False}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser supplies the font
-        ax = page_axes()
-        figure.draw(ax)
-        ax.figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})  # type: ignore[union-attr]
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    return (
+        "data:image/svg+xml;base64," + base64.b64encode(canvas.render(figure.draw, "svg")).decode()
+    )
 
 
-def to_html(document: Document) -> str:
+def html_files(document: Document, target: Path) -> dict[Path, bytes]:
     """Return the page, with all text escaped."""
     import jinja2
 
@@ -34,6 +25,7 @@ def to_html(document: Document) -> str:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    return environment.from_string(source).render(
+    page = environment.from_string(source).render(
         document=document, data_url=_data_url, kind=lambda block: type(block).__name__
     )
+    return {target: printable(page).encode()}

@@ -102,18 +102,15 @@ def share_columns(frame: pd.DataFrame) -> list[Column]:
 
 
 def notes_by_row(names: Sequence[str], notes: Iterable[str]) -> list[str]:
-    """Return each distinct sentence of the rows' notes once, with the rows that it concerns."""
+    """Return what all the rows' notes say, then what else each says, with the rows concerned."""
+    said = list(map(sentences_of, notes))
+    common = [sentence for sentence in said[0] if all(sentence in own for own in said)]
     rows: dict[str, list[str]] = {}
-    for name, note in zip(names, notes, strict=True):
-        for sentence in sentences_of(note):
-            rows.setdefault(sentence, []).append(name)
-    together: dict[tuple[str, ...], list[str]] = {}
-    for sentence, named in rows.items():
-        together.setdefault(tuple(named), []).append(sentence)
-    return [
-        ("" if len(named) == len(names) else f"{'; '.join(dict.fromkeys(named))}: ")
-        + " ".join(said)
-        for named, said in together.items()
+    for name, own in zip(names, said, strict=True):
+        if rest := " ".join(sentence for sentence in own if sentence not in common):
+            rows.setdefault(rest, []).append(name)
+    return [" ".join(common)] * bool(common) + [
+        f"{'; '.join(dict.fromkeys(named))}: {note}" for note, named in rows.items()
     ]
 
 

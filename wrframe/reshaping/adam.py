@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from wrframe.core import arguments
+from wrframe.core.arrays import Flags, Floats, Names
 from wrframe.core.columns import Table
 from wrframe.core.headers import respell_columns
-from wrframe.core.labels import value_key
-from wrframe.errors import DataError, quote, warn
+from wrframe.core.labels import locate, value_key
+from wrframe.errors import DataError, quote, suggest, warn
 from wrframe.frame import Frame, as_frame
+from wrframe.reshaping.event_times import EventTimes
 from wrframe.reshaping.long import widen
 from wrframe.reshaping.patient_ids import find_patients
-from wrframe.reshaping.patients import PatientRows
+from wrframe.reshaping.patients import PatientRows, event_columns
 
 # ADaM variables that describe a parameter's row and not the subject.
 _ADTTE_ROW_VARIABLES = (
@@ -25,7 +30,7 @@ def _join_subjects(patients: pd.DataFrame, adsl: pd.DataFrame) -> Frame:
     """Add ADSL's columns. A subject whom either table lacks was filtered out, and stays out."""
     adsl = respell_columns(adsl, ["USUBJID", *patients.columns])
     subjects = Table(adsl, "USUBJID", noun="subject")
-    rows = find_patients(subjects.unique_ids(), patients["id"])
+    rows = find_patients(subjects, patients["id"])
     if (rows < 0).all():
         raise DataError("ADSL and ADTTE share no USUBJID. Are they from the same study?")
     if (absent := ~np.isin(np.arange(len(adsl)), rows)).any():
@@ -52,7 +57,65 @@ def _join_subjects(patients: pd.DataFrame, adsl: pd.DataFrame) -> Frame:
     return as_frame(pd.DataFrame(columns))
 
 
-def from_adtte(adtte: pd.DataFrame, adsl: pd.DataFrame | None = None) -> Frame:
+def _population(
+    adtte: pd.DataFrame, adsl: pd.DataFrame | None, flag: str
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Leave out of both tables the subjects whom the flag excludes."""
+    adtte = respell_columns(adtte, ["USUBJID", arguments.text("population", flag)])
+    adsl = None if adsl is None else respell_columns(adsl, ["USUBJID", flag])
+    if adsl is None or (flag not in adsl.columns and flag in adtte.columns):
+        rows = PatientRows(adtte, "USUBJID", fills_gaps=False)
+        rows.require_constant(flag, "population flag")
+        subjects = rows.patients
+    else:
+        subjects = Table(adsl, "USUBJID")
+    is_in = subjects.indicator(flag, "A population flag is Y, N or empty.") == 1
+    if not is_in.any():
+        raise DataError(f"No subject has the population flag {quote(flag)} set to Y.")
+
+    def kept(table: pd.DataFrame) -> pd.DataFrame:
+        return table[np.append(is_in, True)[find_patients(subjects, Table(table, "USUBJID").ids())]]
+
+    return kept(adtte), None if adsl is None else kept(adsl)
+
+
+def _recurrent_columns(
+    rows: PatientRows, name: str, own: Flags, time: Floats, event: Floats
+) -> dict[str, Any]:
+    """Return the four columns of a parameter whose rows are `own`."""
+    table, happened = rows.table, own & (event == 1)
+    table.refuse(
+        own & np.isnan(time + event),
+        f"{quote(name)} has a row without AVAL or CNSR",
+        "Fill it in, or remove the row.",
+    )
+    censored_at, last = rows.latest(time, own & (event == 0)), rows.latest(time, ~np.isnan(time))
+    end = np.where(censored_at >= 0, censored_at, np.where(last >= 0, last, np.nan))
+    table.refuse(
+        happened & (time > end[rows.owner]),
+        f"{quote(name)} has an event after its censoring row",
+        "Correct one AVAL or the other.",
+    )
+    if (unclosed := (censored_at < 0) & (rows.latest(time, ~own & (event == 1)) < end)).any():
+        warn(
+            f"No censoring row closes {quote(name)} for {rows.patients.who(unclosed)}. Its "
+            "follow-up is taken to end at their last time on any parameter."
+        )
+    events = EventTimes.of(rows.owner[happened], time[happened], rows.count)
+    events.warn_of_repeated_rows(table.take(happened), rows.headers, name)
+    first = event_columns(
+        name, np.fmin(events.first, end), np.where(np.isnan(end), np.nan, events.counts > 0)
+    )
+    return first | {f"{name}_times": events.as_tuples(), f"{name}_followup": end}
+
+
+def from_adtte(
+    adtte: pd.DataFrame,
+    adsl: pd.DataFrame | None = None,
+    *,
+    population: str | None = None,
+    recurrent: Names = (),
+) -> Frame:
     """Reshape a CDISC ADaM time-to-event table to one row per subject.
 
     Parameters
@@ -62,6 +125,12 @@ def from_adtte(adtte: pd.DataFrame, adsl: pd.DataFrame | None = None) -> Frame:
         value above 0 is a censoring.
     adsl : DataFrame, optional
         The subject-level table, whose columns are added. Only subjects in both tables are kept.
+    population : str, optional
+        A flag such as ``"ITTFL"``, in `adsl` or else in `adtte`. Subjects with "Y" are kept.
+    recurrent : str or list of str, optional
+        The parameters that have a row for each event. They also get ``<PARAMCD>_times`` and
+        ``<PARAMCD>_followup``. Follow-up ends at the subject's censoring row for the parameter or,
+        without one, at the subject's last time on any parameter.
 
     Returns
     -------
@@ -78,6 +147,8 @@ def from_adtte(adtte: pd.DataFrame, adsl: pd.DataFrame | None = None) -> Frame:
     0  A       A     30.0         1
     1  B       B     90.0         0
     """
+    if population is not None:
+        adtte, adsl = _population(adtte, adsl, population)
     rows = PatientRows(
         respell_columns(adtte, ["USUBJID", *_ADTTE_ROW_VARIABLES]), "USUBJID", fills_gaps=False
     )
@@ -90,5 +161,15 @@ def from_adtte(adtte: pd.DataFrame, adsl: pd.DataFrame | None = None) -> Frame:
         rows.table.column("CNSR"),
     )
     event = np.where(np.isnan(reason), np.nan, reason == 0)
-    patients = widen(rows, "PARAMCD", rows.table.times("AVAL"), event, {}, _ADTTE_ROW_VARIABLES)
+    time, repeating = rows.table.times("AVAL"), arguments.distinct("recurrent", recurrent)
+    place, _, parameters = locate(rows.table.column("PARAMCD"), repeating)
+    repeated: dict[str, Any] = {}
+    for position, name in enumerate(repeating):
+        if not (place == position).any():
+            raise DataError(
+                f"recurrent names {quote(name)}, which is no PARAMCD. {suggest(name, parameters)}"
+            )
+        repeated |= _recurrent_columns(rows, name, place == position, time, event)
+    outcomes = widen(rows, "PARAMCD", time, event, {}, place < 0) | repeated
+    patients = rows.assemble(outcomes, used=_ADTTE_ROW_VARIABLES)
     return patients if adsl is None else _join_subjects(patients, adsl)

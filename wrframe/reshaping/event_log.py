@@ -15,32 +15,27 @@ from wrframe.core.labels import locate
 from wrframe.core.roundoff import without_roundoff
 from wrframe.errors import few, quote, warn
 from wrframe.frame import Frame
-from wrframe.reshaping.patients import (
-    PatientRows,
-    check_units,
-    event_columns,
-    histories,
-    warn_of_repeated_rows,
-)
-
-
-def _latest(rows: PatientRows, time: Floats, among: Flags) -> Floats:
-    """Return each patient's last time among some rows, or -inf."""
-    latest = np.full(rows.count, -np.inf)
-    np.maximum.at(latest, rows.owner[among], time[among])
-    return latest
+from wrframe.reshaping.event_times import EventTimes
+from wrframe.reshaping.patients import PatientRows, check_units, event_columns
 
 
 def _follow_up(rows: PatientRows, time: Floats, censoring: Flags, repeating: Flags) -> Floats:
-    censored_at, closed_at = _latest(rows, time, censoring), _latest(rows, time, ~repeating)
-    last = _latest(rows, time, repeating)
+    censored_at, closed_at = rows.latest(time, censoring), rows.latest(time, ~repeating)
+    last = rows.latest(time, repeating)
     end = np.where(censored_at >= 0, censored_at, np.where(closed_at >= 0, closed_at, last))
     rows.table.refuse(
         time > end[rows.owner],
         "There is an event after the end of follow-up",
         "Follow-up ends at the patient's censoring row or, without one, at the last event that "
-        "is not recurrent. Correct the time, or add a censoring row.",
+        "is not recurrent. Correct the time, or add a censoring row. For a table that holds only "
+        "events, use add_events.",
     )
+    if not censoring.any():
+        warn(
+            "No row is a censoring, so every patient here had an event. If the table holds only "
+            "events, the patients without one are lost: start from the patient table, and use "
+            "add_events (in a plan, [[data.add]])."
+        )
     if (unclosed := closed_at < 0).any():
         warn(
             f"No row closes the follow-up of {rows.patients.who(unclosed)}. "
@@ -123,12 +118,11 @@ def from_events(
     for name, among in happened.items():
         if not among.any():
             warn(f"No row has the status {few(codes[name])}, so {quote(name)} has no events.")
-        first = -_latest(rows, -times, among)
+        first = -rows.latest(-times, among)
         outcomes.update(event_columns(name, np.minimum(first, end), np.isfinite(first)))
         if name in repeats:
-            warn_of_repeated_rows(
-                rows.table.take(among), rows.headers, name, rows.owner[among], times[among]
-            )
-            outcomes[f"{name}_times"] = histories(rows.owner[among], times[among], rows.count)
+            own = EventTimes.of(rows.owner[among], times[among], rows.count)
+            own.warn_of_repeated_rows(rows.table.take(among), rows.headers, name)
+            outcomes[f"{name}_times"] = own.as_tuples()
             outcomes[f"{name}_followup"] = end
     return rows.assemble(outcomes, used=(time, status))

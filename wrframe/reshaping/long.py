@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wrframe.core import arguments
-from wrframe.core.arrays import Floats, Labels
+from wrframe.core.arrays import Flags, Floats, Labels
 from wrframe.core.columns import IF_NA_IS_A_LABEL
 from wrframe.core.headers import respell_columns
 from wrframe.core.labels import label_key, merge_spellings
@@ -43,9 +43,9 @@ def widen(
     time: Floats,
     event: Floats,
     names: Mapping[Any, str],
-    used: Collection[str],
-) -> Frame:
-    """Spread each row's time and event into the two columns of its endpoint."""
+    among: Flags,
+) -> dict[str, Any]:
+    """Spread the time and event of each row `among` some into its endpoint's two columns."""
     table, column = rows.table, rows.table.column(endpoint)
     codes, labels = merge_spellings(column)
     table.refuse(
@@ -62,19 +62,21 @@ def widen(
     check_units(table, rows.headers, named[codes])
     cell = named[codes] * rows.count + rows.owner
     table.refuse(
-        np.bincount(cell)[cell] > 1,
+        among & (np.bincount(cell)[cell] > 1),
         f"There are duplicate rows for one patient and {quote(endpoint)}",
         "Keep one row for each. For repeated events, use from_events or, for ADaM, recurrent.",
         column,
     )
     wide = np.full((2, len(endpoints) * rows.count), np.nan)
     wide[:, cell] = time, event
-    outcomes = {}
+    outcomes, wanted = {}, endpoints[np.unique(named[codes[among]])]
     for name, times, events in zip(endpoints, *wide.reshape(2, -1, rows.count), strict=True):
+        if name not in wanted:
+            continue
         if (gaps := np.isnan(times + events)).any():
             warn(f"Endpoint {quote(name)} has no complete row for {rows.patients.who(gaps)}.")
         outcomes.update(event_columns(name, times, events))
-    return rows.assemble(outcomes, used=used)
+    return outcomes
 
 
 def from_long(
@@ -115,4 +117,5 @@ def from_long(
     rows = PatientRows(respell_columns(df, [id, endpoint, time, event]), id)
     times, events = rows.table.times(time), rows.table.events(event, event_code, "[data]")
     renames = arguments.mapping("names", {} if names is None else names)
-    return widen(rows, endpoint, times, events, renames, used=(endpoint, time, event))
+    outcomes = widen(rows, endpoint, times, events, renames, np.ones(len(times), dtype=bool))
+    return rows.assemble(outcomes, used=(endpoint, time, event))

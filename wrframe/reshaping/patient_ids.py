@@ -8,16 +8,20 @@ import numpy as np
 import pandas as pd
 
 from wrframe.core.arrays import Ints
+from wrframe.core.columns import Table
 from wrframe.core.labels import alike, factorize, label_key
 
 
-def find_patients(patients: pd.Series[Any], ids: pd.Series[Any]) -> Ints:
-    """Return the row of `patients` that each of `ids` names, or -1.
+def find_patients(table: Table, ids: pd.Series[Any]) -> Ints:
+    """Return the row of the patient table that each of `ids` names, or -1.
 
     An id that is not found as it is written is looked for in its other spellings, since one file
     may keep 001 as text where another holds the number 1.
     """
-    rows: Ints = pd.Index(patients).get_indexer(pd.Index(ids)).astype(np.int64, copy=False)
+    patients = pd.Index(table.ids())
+    if not patients.is_unique or patients.hasnans:
+        table.unique_ids()  # which names them
+    rows: Ints = patients.get_indexer(pd.Index(ids)).astype(np.int64, copy=False)
     lost = rows < 0
     if lost.any() and not (patients.dtype.kind in "iuf" and ids.dtype.kind in "iuf"):
         own = patients.tolist()

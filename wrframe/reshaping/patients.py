@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,13 +25,6 @@ def event_columns(name: str, time: Floats, event: Floats | Flags) -> dict[str, A
     """Name an endpoint's two columns, with whole-number events where none is missing."""
     complete = not np.isnan(event).any()
     return {f"{name}_time": time, f"{name}_event": event.astype(np.int64) if complete else event}
-
-
-def histories(owner: Ints, times: Floats, count: int) -> pd.Series[Any]:
-    """Gather event times into one sorted tuple for each of `count` patients."""
-    ordered = times[np.lexsort((times, owner))].tolist()
-    edges = [0, *np.cumsum(np.bincount(owner, minlength=count)).tolist()]
-    return pd.Series([tuple(ordered[a:b]) for a, b in itertools.pairwise(edges)], dtype=object)
 
 
 def _last_events(outcomes: Mapping[str, Any]) -> dict[str, Floats]:
@@ -71,23 +63,6 @@ def check_units(table: Table, headers: Iterable[object], endpoint: Ints | None =
         )
 
 
-def warn_of_repeated_rows(
-    table: Table, headers: Sequence[str], name: str, owner: Ints, times: Floats
-) -> None:
-    """Warn of event rows that are the same in every column, as a merge can leave them."""
-    order = np.lexsort((times, owner))
-    same = (np.diff(owner[order]) == 0) & (np.diff(times[order]) == 0)
-    suspects = table.take(np.union1d(order[1:][same], order[:-1][same]))
-    rows = pd.DataFrame(
-        {header: suspects.column(header).astype(str).to_numpy() for header in headers}
-    )
-    if (repeated := rows.duplicated().to_numpy()).any():
-        warn(
-            f"A row of {quote(name)} is repeated exactly for {suspects.who(repeated)}. Each row "
-            "counts as an event: remove the repeats, unless they are separate events."
-        )
-
-
 class PatientRows:
     """The rows of a table that may hold several for each patient."""
 
@@ -109,6 +84,12 @@ class PatientRows:
     def patients(self) -> Table:
         """One row per patient, for naming them."""
         return self.table.take(self.first_row)
+
+    def latest(self, time: Floats, among: Flags) -> Floats:
+        """Return each patient's last time among some rows, or -inf."""
+        latest = np.full(self.count, -np.inf)
+        np.maximum.at(latest, self.owner[among], time[among])
+        return latest
 
     def _first_rows(self, rows: Ints) -> Ints:
         """Return each patient's first row among `rows`, or -1."""

@@ -1,12 +1,16 @@
-"""How alike the arms are, before and after matching."""
+"""How alike the arms are, before and after matching or weighting."""
 
 from __future__ import annotations
 
 from functools import partial
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from wrframe.analysis.parts.base import Part
+from wrframe.core import arguments
 from wrframe.core.arrays import Names
+from wrframe.errors import DataError
 from wrframe.frame import Frame
 from wrframe.matching.balance import balance
 from wrframe.reporting import plots
@@ -16,41 +20,97 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_HEADINGS = {
-    "smd_before": "SMD before",
-    "smd_after": "SMD after",
-    "treated_mean_after": "Treated mean after",
-    "control_mean_after": "Control mean after",
-    "variance_ratio_after": "Variance ratio after",
-}
-
-
 class BalancePart(Part):
     """The balance and the overlap of the arms."""
 
+    heading = "Balance"
+    is_check = True
+
     @property
     def applies(self) -> bool:
-        return self.recipe.matching is not None
+        return self.recipe.matching is not None or self.recipe.weighting is not None
+
+    def _weighted(self, covariates: Names) -> Frame:
+        steps = self.run.steps
+        return balance(
+            self.run.described,
+            covariates,
+            id=steps.id,
+            patient_weights=steps.weights,
+            **self.recipe.arm_keywords,
+        )
+
+    def _as_matched(self, names: Names) -> tuple[pd.DataFrame, dict[str, str]]:
+        """Return the patients with the columns of `match`, and any `names` that had to move."""
+        run = self.run
+        moved = {
+            name: f"{name} " for name in ("pair", "is_treated") if name in arguments.listed(names)
+        }
+        pair = run.patients[run.steps.pair].where(run.is_paired)
+        return run.patients.rename(columns=moved).assign(
+            pair=pair, is_treated=run.arms.as_column()
+        ), moved
 
     def table(self, covariates: Names | None = None) -> Frame:
-        """Return the balance of `covariates`, or of every column that the matching uses."""
+        """Return the balance of `covariates`, or of the columns that the plan balances."""
+        recipe = self.recipe
+        if not recipe.has_pairs and recipe.is_weighted:
+            return self._weighted(
+                covariates or (recipe.weighting.covariates if recipe.weighting else ())
+            )
         if covariates is None:
             how = self.run.matching
-            covariates = list(dict.fromkeys([*self.run.on, *how.covariates, *how.exact]))
-        return balance(self.run.as_matched, covariates, id=self.run.id)
+            covariates = list(dict.fromkeys([*self.run.steps.on, *how.covariates, *how.exact]))
+        if not recipe.has_pairs:
+            raise DataError("This needs pairs or weights, and the plan has neither.")
+        matched, moved = self._as_matched(covariates)
+        return balance(
+            matched,
+            [moved.get(name, name) for name in arguments.listed(covariates)],
+            id=self.run.steps.id,
+        )
 
     def draw_overlap(self, ax: Axes | None = None) -> Axes:
         """Draw the matching score in each arm; of several columns, the first."""
-        name = (self.run.matching.on or self.run.on)[0]
-        return plots.overlap(self.run.as_matched, name, ax)
+        name = (self.run.matching.on or self.run.steps.on)[0]
+        return plots.overlap(self._as_matched([])[0], name, ax, self.run.arm_names)
 
-    def sections(self) -> dict[str, list[Block]]:
-        table = self.table()
-        columns = [Column.of(heading, DECIMAL, table[name]) for name, heading in _HEADINGS.items()]
-        caption = "Standardised mean differences (SMD) are in SDs of all treated patients."
-        blocks: list[Block] = [
-            TableBlock(caption, [Column("Covariate", list(table["covariate"])), *columns]),
-            FigureBlock("Balance before and after matching.", partial(plots.balance, table)),
-            FigureBlock("Overlap of the two arms.", self.draw_overlap),
+    def _blocks(self, table: pd.DataFrame, step: str) -> list[Block]:
+        ours, theirs = self.run.arm_names
+        headings = [
+            ("SMD before", "smd_before"),
+            ("SMD after", "smd_after"),
+            (f"Mean after, {ours}", "treated_mean_after"),
+            (f"Mean after, {theirs}", "control_mean_after"),
+            ("Variance ratio after", "variance_ratio_after"),
         ]
-        return {"Balance": blocks}
+        columns = [
+            Column("Covariate", list(table["covariate"])),
+            *(Column.of(h, DECIMAL, table[name]) for h, name in headings),
+        ]
+        notes = [
+            f"A standardised mean difference (SMD) is in standard deviations of the whole treated "
+            f"arm ({ours})."
+        ]
+        return [
+            TableBlock(
+                f"Balance before and after {step}.",
+                columns,
+                notes + self.describing[: bool(self.plan.imputation)],
+            ),
+            FigureBlock(
+                f"Balance before and after {step}.",
+                partial(plots.balance, table, arms=self.run.arm_names),
+            ),
+        ]
+
+    def blocks(self) -> list[Block]:
+        blocks: list[Block] = []
+        if self.recipe.matching is not None:
+            blocks += [
+                *self._blocks(self.table(), "matching"),
+                FigureBlock("Overlap of the two arms.", self.draw_overlap),
+            ]
+        if self.recipe.weighting is not None:
+            blocks += self._blocks(self._weighted(self.recipe.weighting.covariates), "weighting")
+        return blocks

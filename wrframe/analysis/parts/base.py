@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar, TypeVar, cast
 
 from wrframe.analysis.run import Run
 from wrframe.reporting.blocks import Block
+
+SomePart = TypeVar("SomePart", bound="Part")
 
 
 class Part:
@@ -14,10 +17,16 @@ class Part:
     A part overrides only what it has to say.
     """
 
+    heading: ClassVar[str]
+    is_check: ClassVar[bool] = False  # technical checks come last in a report
     is_slow: ClassVar[bool] = False  # printing an analysis at the prompt passes over slow parts
 
-    def __init__(self, run: Run) -> None:
-        self.run, self.recipe, self.plan = run, run.recipe, run.recipe.plan
+    def __init__(self, run: Run, others: Mapping[type[Part], Part]) -> None:
+        self.run, self.recipe, self.plan, self._others = run, run.recipe, run.recipe.plan, others
+
+    def part(self, kind: type[SomePart]) -> SomePart:
+        """Return another part of the same analysis."""
+        return cast("SomePart", self._others[kind])
 
     @property
     def applies(self) -> bool:
@@ -32,14 +41,37 @@ class Part:
         """Return the blocks for a terminal."""
         return []
 
-    def sections(self) -> dict[str, list[Block]]:
-        """Return the blocks for a report, by heading."""
-        return {}
+    def blocks(self) -> list[Block]:
+        """Return the blocks under the part's heading in a report."""
+        return []
 
     def record(self) -> dict[str, Any]:
         """Return the part's keys of the JSON."""
         return {}
 
     def methods(self) -> list[str]:
-        """Return the part's sentences of the methods paragraph."""
+        """Return the part's sentences of the methods. They cite by the keys of `REFERENCES`."""
         return []
+
+    @property
+    def direction(self) -> str:
+        """What a higher estimate means, for an axis."""
+        ours = self.run.arm_names[0]
+        return (
+            f"higher favours {ours}"
+            if self.plan.randomized
+            else f"higher: better outcomes with {ours}"
+        )
+
+    @property
+    def versus(self) -> str:
+        """The two arms, for a caption."""
+        return "{} against {}".format(*self.run.arm_names)
+
+    @property
+    def describing(self) -> list[str]:
+        """The notes under a table that describes the arms as they are."""
+        notes = ["This describes the first of the imputed data sets."] * bool(self.plan.imputation)
+        return notes + ["These crude figures are confounded: the arms were not randomized."] * (
+            not self.plan.randomized
+        )

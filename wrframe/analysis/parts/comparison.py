@@ -3,30 +3,127 @@
 from __future__ import annotations
 
 import math
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import pandas as pd
-
 from wrframe.analysis.parts.base import Part
-from wrframe.core.formats import format_confidence, format_interval, format_number, state_pvalue
+from wrframe.core.arrays import Flags, Floats
+from wrframe.core.formats import (
+    cite_pvalue,
+    format_confidence,
+    format_interval,
+    format_number,
+    format_share,
+    listing,
+)
+from wrframe.errors import DataError, collect_warnings, shareable
 from wrframe.frame import Frame
+from wrframe.inference.results import Estimate, Significance, Tally, join_notes
 from wrframe.reporting import plots, tables
 from wrframe.reporting.blocks import Block, FigureBlock
-from wrframe.reporting.forest import draw_forest
 from wrframe.reporting.strict_json import summary_record
+from wrframe.reporting.tables import differs_from_counts, shares_in_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+CONFOUNDED = "This crude result is confounded: the arms were not randomized."
+
+
+def result_in_words(
+    ratio: float, lower: float, upper: float, pvalue: float, confidence_level: float
+) -> str:
+    """Give a ratio with its interval and its p-value."""
+    value = "infinite" if ratio == math.inf else format_number(ratio)
+    return (
+        f"{value} ({format_confidence(confidence_level)} CI {format_interval(lower, upper)}; "
+        f"{cite_pvalue(pvalue)})"
+    )
+
+
+def verdict_in_words(part: Part, ratio: float, lower: float, upper: float) -> str:
+    """Say which way a win ratio points. Without randomization it is only an association."""
+    if math.isnan(ratio) or ratio == 1:
+        return "which favours neither arm" if part.plan.randomized else "which shows no association"
+    better = part.run.arm_names[0 if ratio > 1 else 1]
+    verdict = (
+        f"which favours {better}"
+        if part.plan.randomized
+        else f"so {better} is associated with better outcomes"
+    )
+    if lower <= 1 <= upper:
+        return f"{verdict}, though the interval includes 1"
+    return f"{verdict}, though its uncertainty is unknown" if math.isnan(lower) else verdict
+
+
+def _without_numbers(warning: str) -> str:
+    return re.sub(
+        r", of whom [\d,]+ died|[\d,]+ (patient|treated|control)s?", "", shareable(warning)
+    )
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One estimate from some patients, as a row of a table of subgroups or horizons."""
+
+    wins: float = math.nan
+    losses: float = math.nan
+    ties: float = math.nan
+    p_win: float = math.nan
+    p_loss: float = math.nan
+    estimate: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    note: str = ""
+    on_scale: tuple[float, float] = (math.nan, math.nan)  # for Cochran's Q, with its error
+
+    @classmethod
+    def of(
+        cls, tally: Tally, shares: Floats, found: Estimate, on_scale: tuple[float, float]
+    ) -> Finding:
+        """Gather the row."""
+        return cls(
+            tally.wins,
+            tally.losses,
+            tally.ties,
+            shares[0],
+            shares[1],
+            found.estimate,
+            found.lower,
+            found.upper,
+            found.note,
+            on_scale,
+        )
+
+    @classmethod
+    def attempt(cls, find: Callable[[], Finding], known: Iterable[str], note: str = "") -> Finding:
+        """Return a finding, or the reason why there is none.
+
+        Its warnings go into its note, unless the whole trial raised the same as `known` ones.
+        """
+        with collect_warnings(silent=True) as raised:
+            try:
+                found = find()
+            except DataError as error:
+                return cls(note=f"Not analysed. {shareable(error)}")
+        kinds = set(map(_without_numbers, known))
+        new = [shareable(message) for message in raised if _without_numbers(message) not in kinds]
+        return replace(found, note=join_notes(note, *new, found.note))
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """The fields that a table shows."""
+        return {name: value for name, value in vars(self).items() if name != "on_scale"}
 
 
 class ComparisonPart(Part, ABC):
     """A part that counts wins and losses, and estimates from them."""
 
     key: ClassVar[str]
-    title: ClassVar[str]
 
     @property
     @abstractmethod
@@ -38,59 +135,108 @@ class ComparisonPart(Part, ABC):
     def breakdown(self) -> Frame:
         """The wins and losses by endpoint."""
 
-    def _sentence(self, pairs: str, name: str) -> str:
-        """State the result with both arms' names and the direction."""
-        ours, theirs = self.run.arm_names
-        row = self.summary.iloc[0]
-        ratio = row["estimate"]
-        if math.isnan(ratio) or ratio == 1:
-            verdict = "favours neither arm"
-        else:
-            verdict = f"favours {ours if ratio > 1 else theirs}"
-            if row["lower"] <= 1 <= row["upper"]:
-                verdict += ", though the interval includes 1"
-            elif math.isnan(row["lower"]):
-                verdict += ", though its uncertainty is unknown"
+    @property
+    @abstractmethod
+    def shares(self) -> Floats:
+        """The shares won and lost that give the estimates."""
+
+    @abstractmethod
+    def estimate(self, estimand: str, method: str | None, confidence_level: float) -> Estimate:
+        """Return one estimate; by default, by the plan's method."""
+
+    @abstractmethod
+    def test(self, method: str | None, alternative: str, null: float) -> Significance:
+        """Return a test; by default, the plan's."""
+
+    @abstractmethod
+    def find_overall(self, estimand: str) -> Finding:
+        """Return the result of the whole trial."""
+
+    @abstractmethod
+    def find_within(self, rows: Flags, estimand: str) -> Finding:
+        """Analyse some of the patients by themselves."""
+
+    @abstractmethod
+    def find_at(self, horizon: float, estimand: str) -> Finding:
+        """Analyse everyone, up to another horizon."""
+
+    @property
+    def is_confounded(self) -> bool:
+        """Whether this is a crude result of a study that was not randomized."""
+        return False
+
+    @property
+    def title(self) -> str:
+        """What tables and figures call this analysis."""
+        return f"{self.heading} (crude, confounded)" if self.is_confounded else self.heading
+
+    @property
+    def tally(self) -> Tally:
+        """The raw counts."""
+        return Tally(*(int(self.summary[name].iloc[0]) for name in ("wins", "losses", "ties")))
+
+    def sentence(self, pairs: str, allowing_for: Sequence[str]) -> str:
+        """State the result with both arms' names, the shares that give it, and its direction."""
+        (ours, theirs), row, tally = self.run.arm_names, self.summary.iloc[0], self.tally
+        better, worse = map(format_share, self.shares)
+        if not differs_from_counts(self.shares, tally):
+            better, worse = f"{tally.wins:,} ({better})", f"{tally.losses:,} ({worse})"
+        limits = row["estimate"], row["lower"], row["upper"]
+        how = f", allowing for {listing(allowing_for)}" if allowing_for else ""
         return (
-            f"In {pairs} pairs, the treated arm ({ours}) did better than the control arm "
-            f"({theirs}) in {row['wins']:,} and worse in {row['losses']:,}: the {name} is "
-            f"{'infinite' if ratio == math.inf else format_number(ratio)} "
-            f"({format_confidence(self.plan.confidence_level)} CI "
-            f"{format_interval(row['lower'], row['upper'])}; {state_pvalue(row['pvalue'])}), "
-            f"which {verdict}."
+            f"In {pairs} pairs{how}, the treated arm ({ours}) did better than the control arm "
+            f"({theirs}) in {better} and worse in {worse}: the win ratio is "
+            f"{result_in_words(*limits, row['pvalue'], self.plan.confidence_level)}, "
+            f"{verdict_in_words(self, *limits)}."
         )
 
-    def _sections(self, remark: str = "", *, flow: bool) -> dict[str, list[Block]]:
-        table, title = self.breakdown, self.title
-        caption = f"{title}: counts and percentages of {tables.pairs_in(table):,} pairs.{remark}"
-        blocks: list[Block] = [
-            tables.breakdown(table, {}, caption),
-            FigureBlock(
-                f"{title}: how each endpoint splits the pairs that reach it.",
-                partial(plots.breakdown, table),
-            ),
-        ]
-        if flow:
-            blocks.append(
-                FigureBlock(f"{title}: the flow down the hierarchy.", partial(plots.flow, table))
-            )
-        estimates = tables.summary(self.summary, f"{title}.")
-        return {"Wins and losses by endpoint": blocks, "Estimates": [estimates]}
+    @property
+    def whose(self) -> str:
+        """Whose wins a figure shows."""
+        return f"for {self.versus}{'; crude, confounded' if self.is_confounded else ''}"
 
-    def console(self) -> list[Block]:
+    def draw_breakdown(self, ax: Axes | None = None) -> Axes:
+        """Draw wins, ties and losses by endpoint."""
+        return plots.breakdown(self.breakdown, ax, self.recipe.labels, self.whose)
+
+    def draw_flow(self, ax: Axes | None = None) -> Axes:
+        """Draw the flow down the hierarchy."""
+        return plots.flow(self.breakdown, ax, self.recipe.labels, self.whose)
+
+    @property
+    def breakdown_notes(self) -> list[str]:
+        """The part's own notes under its table by endpoint."""
+        return []
+
+    def figure(self) -> list[Block]:
+        """Return the figure of wins and losses."""
+        caption = " ".join(
+            [
+                f"{self.title}: how each endpoint splits the pairs that reach it.",
+                *self.breakdown_notes,
+            ]
+        )
+        return [FigureBlock(caption, self.draw_breakdown)]
+
+    def result_tables(self) -> list[Block]:
+        """Return the table by endpoint, and that of the estimates."""
+        caption = (
+            f"{self.title}, {self.versus}: counts and percentages of {self.tally.n_pairs:,} pairs."
+        )
+        unknown = (
+            "Unknown pairs were left open by censoring or a missing value; the other undecided "
+            "pairs are true ties."
+        )
+        estimates = (
+            f"{self.title}, {self.versus}: estimates. {shares_in_words(self.shares, self.tally)}"
+        )
         return [
-            tables.breakdown(self.breakdown, {}, self.title),
-            tables.summary(self.summary),
+            tables.breakdown(
+                self.breakdown, self.recipe.labels, caption, [*self.breakdown_notes, unknown]
+            ),
+            tables.summary(self.summary, estimates.rstrip(), for_journal=True),
         ]
 
     def record(self) -> dict[str, Any]:
-        return {self.key: summary_record(self.summary) | {"breakdown": self.breakdown}}
-
-
-def draw_comparisons(parts: Sequence[ComparisonPart], ax: Axes | None = None) -> Axes:
-    """Draw each part's win ratio."""
-    ratios = [part.summary.query("estimand == 'win_ratio'") for part in parts]
-    labels = [
-        f"{p.title}, {m}" for p, rows in zip(parts, ratios, strict=True) for m in rows["method"]
-    ]
-    return draw_forest(pd.concat(ratios), ax, labels=labels)
+        shares = dict(zip(("p_win", "p_loss"), self.shares, strict=True))
+        return {self.key: summary_record(self.summary) | {"breakdown": self.breakdown} | shares}

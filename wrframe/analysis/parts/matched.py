@@ -5,14 +5,24 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-from wrframe.analysis.parts.comparison import ComparisonPart
-from wrframe.analysis.parts.resampling import resampling_in_words
+import numpy as np
+import pandas as pd
+
+from wrframe.analysis.parts.comparison import ComparisonPart, Finding
 from wrframe.analysis.schema.matching import MatchingSettings
 from wrframe.comparison import pair_table
+from wrframe.comparison.pair_table import counts_to_use
+from wrframe.core.arrays import Flags, Floats
 from wrframe.core.formats import listing
 from wrframe.endpoints.hierarchy import time_to_first
+from wrframe.errors import DataError, collect_warnings, plural, warn
 from wrframe.frame import Frame
-from wrframe.reporting.blocks import Block
+from wrframe.inference.intervals import DEFAULT_METHOD
+from wrframe.inference.names import interval_name, name_of_test
+from wrframe.inference.results import Estimate, Significance
+from wrframe.inference.significance import DEFAULT_TEST
+from wrframe.reporting import tables
+from wrframe.reporting.blocks import PVALUE, Block, Column, FigureBlock, TableBlock
 
 _ALGORITHMS = {
     "nearest": "closest pair first",
@@ -24,7 +34,7 @@ _ALGORITHMS = {
 class MatchedPart(ComparisonPart):
     """The result of the pairs that the plan matched, or found in a column."""
 
-    key, title = "matched", "Matched pairs"
+    key, heading = "matched", "Matched pairs"
 
     @property
     def applies(self) -> bool:
@@ -47,17 +57,133 @@ class MatchedPart(ComparisonPart):
     def breakdown(self) -> Frame:
         return pair_table.breakdown(self.pairs)
 
-    def headline(self) -> list[str]:
-        return [self._sentence(f"{len(self.pairs):,} matched", "win ratio")]
+    @property
+    def shares(self) -> Floats:
+        counts = counts_to_use(self.pairs)
+        return np.array([counts.wins / counts.n_pairs, counts.losses / counts.n_pairs])
 
-    def sections(self) -> dict[str, list[Block]]:
-        return self._sections(flow=True)
+    def estimate(self, estimand: str, method: str | None, confidence_level: float) -> Estimate:
+        return counts_to_use(self.pairs)._estimate(
+            estimand, method or self.recipe.interval_method(estimand), confidence_level
+        )
+
+    def test(self, method: str | None, alternative: str, null: float) -> Significance:
+        return pair_table.test(
+            self.pairs, method or self.recipe.matched_test, alternative, null=null
+        )
+
+    def _find(self, pairs: pd.DataFrame, estimand: str) -> Finding:
+        counts = counts_to_use(pairs)
+        found = counts._estimate(
+            estimand, self.recipe.interval_method(estimand), self.plan.confidence_level
+        )
+        p_w, p_l = shares = np.array([counts.wins, counts.losses]) / counts.n_pairs
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if estimand == "win_ratio":
+                value, variance = np.log(p_w / p_l), 1 / p_w + 1 / p_l
+            else:
+                value, variance = p_w - p_l, p_w + p_l - (p_w - p_l) ** 2
+            return Finding.of(
+                pair_table.counts(pairs), shares, found, (value, np.sqrt(variance / counts.n_pairs))
+            )
+
+    def find_overall(self, estimand: str) -> Finding:
+        return self._find(self.pairs, estimand)
+
+    def find_within(self, rows: Flags, estimand: str) -> Finding:
+        steps, patients = self.run.steps, self.run.patients[rows & self.run.arms.either]
+        if self.recipe.matching is not None:
+            return self._find(steps.compare(steps.match(patients)), estimand)
+        pair = patients[steps.pair]
+        if split := int((pair.notna() & ~pair.duplicated(keep=False)).sum()):
+            warn(f"This leaves out {plural(split, 'pair')} with only one patient at this level.")
+        return self._find(steps.compare(patients[pair.duplicated(keep=False)]), estimand)
+
+    def find_at(self, horizon: float, estimand: str) -> Finding:
+        return self._find(self.run.steps.compare(self.run.patients, horizon=horizon), estimand)
+
+    @cached_property
+    def raw_and_adjusted(self) -> dict[str, dict[Any, Any]]:
+        """The win ratio from both kinds of counts, if there is one score to adjust for."""
+        steps, recipe = self.run.steps, self.recipe
+        if steps.score is None:
+            return {}
+        with collect_warnings(silent=True):  # the run itself has raised them
+            try:
+                adjusted = (
+                    self.pairs
+                    if steps.is_adjusted
+                    else steps.compare(self.run.patients, adjusted=True)
+                )
+                both = {"raw": pair_table.counts(adjusted), "adjusted": counts_to_use(adjusted)}
+            except DataError:  # a result that the plan did not ask for must not stop it
+                return {}
+        found = {}
+        for name, counts in both.items():
+            method, test = recipe.interval_method("win_ratio"), recipe.matched_test
+            method, test = (
+                own if counts._allows(own) else default
+                for own, default in ((method, DEFAULT_METHOD), (test, DEFAULT_TEST))
+            )
+            row = counts.summary(method, test, self.plan.confidence_level).iloc[0].to_dict()
+            found[name] = row | {
+                "wins": counts.wins,
+                "losses": counts.losses,
+                "ties": counts.ties,
+                "p_win": counts.wins / counts.n_pairs,
+                "p_loss": counts.losses / counts.n_pairs,
+            }
+        return found
+
+    def _side_by_side(self) -> list[Block]:
+        if not self.raw_and_adjusted:
+            return []
+        rows, steps = pd.DataFrame(self.raw_and_adjusted.values()), self.run.steps
+        names = ["Raw", "Adjusted"]
+        names[steps.is_adjusted] += " (primary)"
+        columns = [
+            Column("Counts", names),
+            *tables.share_columns(rows),
+            *tables.estimate_columns(rows, "Win ratio"),
+            Column.of("p", PVALUE, rows["pvalue"]),
+        ]
+        notes = [
+            f"Raw counts take the two patients of a pair to be at equal risk. Adjusted counts "
+            f"allow for their gap in {steps.score}."
+        ]
+        if rows["method"].nunique() + rows["test"].nunique() > 2:
+            notes.append(
+                f"The adjusted row uses {interval_name(rows['method'][1])} and the "
+                f"{name_of_test(rows['test'][1])} test."
+            )
+        return [TableBlock(f"Matched pairs, {self.versus}: raw and adjusted.", columns, notes)]
+
+    def console(self) -> list[Block]:
+        return [*self.result_tables(), *self._side_by_side()]
+
+    def blocks(self) -> list[Block]:
+        return [
+            *self.console(),
+            FigureBlock("Matched pairs: the flow down the hierarchy.", self.draw_flow),
+        ]
 
     def record(self) -> dict[str, Any]:
+        both = {name: self.raw_and_adjusted.get(name) for name in ("raw", "adjusted")}
+        primary = {"primary": "adjusted" if self.run.steps.is_adjusted else "raw"}
         return {
             self.key: super().record()[self.key]
             | {"rerandomization": None, "pairing_sensitivity": None}
+            | primary
+            | both
         }
+
+    def headline(self) -> list[str]:
+        steps = self.run.steps
+        return [
+            self.sentence(
+                f"{len(self.pairs):,} matched", [f"the gaps in {steps.score}"] * steps.is_adjusted
+            )
+        ]
 
     def _score_in_words(self, how: MatchingSettings) -> str:
         if how.on:
@@ -87,15 +213,23 @@ class MatchedPart(ComparisonPart):
             f"{self._score_in_words(how)},",
             f"{algorithm}.",
             f"Equal distances were settled at random (seed {how.seed}).",
-            *resampling_in_words(self.recipe),
         ]
 
     def methods(self) -> list[str]:
-        plan = self.plan
-        method = "every available method" if plan.method == "all" else f"the {plan.method} method"
-        return [
+        plan, steps = self.plan, self.run.steps
+        method = "every available method" if plan.method == "all" else interval_name(plan.method)
+        sentences = [
             *self._pairing_in_words(),
-            f"For matched pairs, intervals used {method} and p-values the "
-            f"{self.recipe.matched_test} test (see Matsouaka and Coles, Stat Methods Med Res "
-            f"31(8), 2022).",
+            f"For matched pairs, the intervals were by {method} and the p-values by the "
+            f"{name_of_test(self.recipe.matched_test)} test (Matsouaka and Coles 2022).",
         ]
+        if "mover" in plan.method or plan.method == "all":
+            sentences.append("MOVER is the method of variance estimates recovery.")
+        if steps.score is not None:
+            sentences.append(
+                f"For the {'primary' if steps.is_adjusted else 'secondary'} matched result, each "
+                f"pair was also scored against its gap in {steps.score}, with a slope fitted "
+                f"within the arms. This Mantel-Haenszel adjustment is wrframe's own, and no part "
+                f"of that paper."
+            )
+        return sentences

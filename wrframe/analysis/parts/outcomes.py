@@ -1,51 +1,89 @@
-"""The hierarchy, and what was observed in each arm."""
+"""What was observed in each arm."""
 
 from __future__ import annotations
 
-import itertools
+import math
 
 import numpy as np
 
 from wrframe.analysis.parts.base import Part
-from wrframe.core.arrays import Floats
-from wrframe.core.formats import listing
+from wrframe.core.arrays import Flags
+from wrframe.core.columns import Table
+from wrframe.core.formats import with_unit
+from wrframe.endpoints.base import Measure
+from wrframe.endpoints.cautions import is_death
+from wrframe.endpoints.hierarchy import adverse_events, first_event
 from wrframe.endpoints.time_to_event import TimeToEvent
-from wrframe.reporting.blocks import Block, Column, Numbers, Style, TableBlock
+from wrframe.reporting.blocks import (
+    COUNT,
+    COUNT_AND_SHARE,
+    MEAN_AND_SD,
+    MEASUREMENT,
+    Block,
+    Column,
+    Numbers,
+    TableBlock,
+)
 
 
-def _describe(values: Floats, form: str) -> Numbers:
-    known = values[~np.isnan(values)]
-
-    def write(total: float, mean: float, median: float, missing: float) -> str:
-        parts = [form.format(total=total, mean=mean, median=median)] if len(known) else []
-        return "; ".join(parts + [f"{missing:,} missing"] * bool(missing))
-
-    figures = (known.sum(), known.mean(), np.median(known)) if len(known) else (np.nan,) * 3
-    return Style(write)(*figures, len(values) - len(known))
+def _sum_up(measure: Measure, among: Flags) -> Numbers:
+    known = measure.values[among & ~np.isnan(measure.values)]
+    mean = known.mean() if len(known) else math.nan
+    match measure.statistic:
+        case "count":
+            return COUNT_AND_SHARE(known.sum(), mean)
+        case "total":
+            return COUNT(known.sum())
+        case "mean":
+            return MEAN_AND_SD(mean, known.std(ddof=1) if len(known) > 1 else math.nan)
+    return MEASUREMENT(float(np.median(known)) if len(known) else math.nan)
 
 
 class OutcomesPart(Part):
-    """Each endpoint's rule, and its outcomes by arm."""
+    """Each endpoint's outcomes by arm."""
 
-    def sections(self) -> dict[str, list[Block]]:
-        arms, endpoints = self.run.arms, self.recipe.endpoints
-        observed = [endpoint._observed(self.run.table.take(arms.either)) for endpoint in endpoints]
-        columns = [Column("Endpoint", [endpoint.name for endpoint in endpoints])]
-        for name, arm in (("Treated", arms.treated), ("Control", arms.control)):
-            cells = [_describe(values[arm[arms.either]], form) for values, form in observed]
-            columns.append(Column(f"{name} (n = {arm.sum():,})", cells))
-        return {
-            "Outcomes by arm": [TableBlock("All patients of the two arms, paired or not.", columns)]
-        }
+    heading = "Outcomes by arm"
 
-    def methods(self) -> list[str]:
-        alike = itertools.groupby(self.recipe.endpoints, lambda endpoint: endpoint._rule())
-        endpoints = "; ".join(f"{listing(e.name for e in run)} ({rule})" for rule, run in alike)
-        sentences = [
-            "Pairs of one treated and one control patient were compared on these endpoints, in "
-            f"order, until one decided: {endpoints}.",
-            "A pair that none decided was a tie, and a missing value left its endpoint undecided.",
+    def _deaths(self, table: Table) -> tuple[Flags, str]:
+        """Return who died, and what to call that. The first endpoint serves if none is named so."""
+        endpoints = self.recipe.cut_endpoints
+        deaths = list(filter(is_death, endpoints))
+        if not (
+            fatal := deaths
+            or [e for e in adverse_events(endpoints[:1]) if isinstance(e, TimeToEvent)]
+        ):
+            return np.zeros(len(table), dtype=bool), ""
+        return first_event(fatal, table)[
+            1
+        ], "died" if deaths else f"had {self.recipe.labels[fatal[0].name]}"
+
+    def blocks(self) -> list[Block]:
+        table, is_treated = self.run.compared
+        (died, fate), names, measures = self._deaths(table), [], []
+        for endpoint in self.recipe.cut_endpoints:
+            own = endpoint._observed(table)
+            missing = np.isnan(own[0].values)
+            for name, who in ((f"No value: {fate}", missing & died), ("Missing", missing & ~died)):
+                own += [Measure(name, "total", who.astype(float))] if who.any() else []
+            names += [self.recipe.labels[endpoint.name], *[""] * (len(own) - 1)]
+            measures += own
+        columns = [
+            Column("Endpoint", names),
+            Column("Measure", [measure.name for measure in measures]),
         ]
-        if any(isinstance(endpoint, TimeToEvent) for endpoint in self.recipe.endpoints):
-            sentences.append("Censored times were compared by Gehan's rule.")
-        return sentences
+        for name, arm in zip(self.run.arm_names, (is_treated, ~is_treated), strict=True):
+            columns.append(
+                Column(
+                    f"{name} (n = {arm.sum():,})", [_sum_up(measure, arm) for measure in measures]
+                )
+            )
+        horizon = (
+            f", up to {with_unit(self.plan.horizon, self.plan.time_unit)}"
+            if self.plan.horizon
+            else ""
+        )
+        return [
+            TableBlock(
+                f"Outcomes of all patients of the two arms{horizon}.", columns, self.describing
+            )
+        ]

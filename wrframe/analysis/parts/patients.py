@@ -9,11 +9,15 @@ import numpy as np
 import pandas as pd
 
 from wrframe.analysis.parts.base import Part
+from wrframe.core.formats import listing
+from wrframe.core.labels import value_key
 from wrframe.frame import Frame, as_frame
 from wrframe.reporting.blocks import COUNT, Block, Column, TableBlock
+from wrframe.reshaping.selection import check_where
 
 _STATUSES = {
     "read": "Read",
+    "excluded": "Outside the population",
     "other_arm": "In another arm",
     "compared": "In the two arms",
     "no_score": "Without a score",
@@ -24,6 +28,8 @@ _STATUSES = {
 
 class PatientsPart(Part):
     """Who was read, compared and paired."""
+
+    heading = "Patients"
 
     @cached_property
     def account(self) -> Frame:
@@ -36,31 +42,79 @@ class PatientsPart(Part):
         }
         if run.pairs is not None:
             scored = arms.either.copy()
-            for name in run.on:
+            for name in run.steps.on:
                 scored[arms.either] &= ~np.isnan(run.table.take(arms.either).numbers(name))
             groups |= {
                 "no_score": arms.either & ~scored,
                 "unpaired": scored & ~run.is_paired,
                 "paired": run.is_paired,
             }
-        rows = [
+        rows: list[tuple[Any, ...]] = [
             (status, (among & arms.treated).sum(), (among & arms.control).sum(), among.sum())
             for status, among in groups.items()
         ]
+        if len(run.source.left_out) or self.recipe.data.keys.keys() & {"where", "population"}:
+            excluded = self._excluded()
+            rows[:1] = [("read", *np.add(rows[0][1:], excluded)), ("excluded", *excluded)]
         return as_frame(pd.DataFrame(rows, columns=["status", "treated", "control", "total"]))
+
+    def _excluded(self) -> list[int]:
+        """Count those outside the population: treated, controls and all. Some may have no arm."""
+        arm, arms = self.run.source.left_out["arm"].map(value_key), self.run.arms
+        own = [
+            arm.isin(list(map(value_key, labels))).sum()
+            for labels in (arms.treated_labels, arms.control_labels)
+        ]
+        return [*own, len(arm)]
+
+    def _population(self) -> str:
+        keys = self.recipe.data.keys
+        where = check_where(keys.get("where")) | (
+            {keys["population"]: ["Y"]} if "population" in keys else {}
+        )
+        ids = self.recipe.id_columns
+        return (
+            listing(
+                f"{name} {'in a list' if name in ids else '= ' + listing(values, 'or')}"
+                for name, values in where.items()
+            )
+            if where
+            else ""
+        )
 
     def _table(self, caption: str = "") -> TableBlock:
         statuses = Column("Patients", [_STATUSES[status] for status in self.account["status"]])
-        counts = [
-            Column.of(n.title(), COUNT, self.account[n]) for n in ("treated", "control", "total")
-        ]
-        return TableBlock(caption, [statuses, *counts])
+        headings = zip((*self.run.arm_names, "Total"), ("treated", "control", "total"), strict=True)
+        notes = (
+            [f"The population is the patients with {self._population()}."]
+            if self._population()
+            else []
+        )
+        if self.run.steps.weights is not None:
+            table, is_treated = self.run.compared
+            if weightless := int((table.numbers(self.run.steps.weights) == 0).sum()):
+                notes.append(
+                    f"In the weighted analysis, {weightless:,} of the {len(is_treated):,} have "
+                    f"weight 0."
+                )
+        return TableBlock(
+            caption,
+            [statuses, *(Column.of(h, COUNT, self.account[name]) for h, name in headings)],
+            notes,
+        )
 
     def console(self) -> list[Block]:
         return [self._table()]
 
-    def sections(self) -> dict[str, list[Block]]:
-        return {"Patients": [self._table("Treated: {}. Control: {}.".format(*self.run.arm_names))]}
+    def blocks(self) -> list[Block]:
+        return [self._table("The account of patients.")]
+
+    def methods(self) -> list[str]:
+        return (
+            [f"The population was the patients with {self._population()}."]
+            if self._population()
+            else []
+        )
 
     def record(self) -> dict[str, Any]:
         return {"patients": self.account.set_index("status").to_dict("index")}

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import platform
+from collections.abc import Mapping
+from dataclasses import replace
 from importlib import metadata
 from typing import Any
 
@@ -18,15 +20,40 @@ _PACKAGES = ("pandas", "numpy", "scipy", "lifelines", "scikit-learn")
 class ProvenancePart(Part):
     """Checksums, seeds, versions and the plan."""
 
+    heading = "To repeat this run"
+    is_check = True
+
     def _frame_checksum(self) -> str:
         # Fitted scores are left out, since their last digits can differ between machines.
-        patients, read = self.run.patients, {self.run.table.id_column, *self.recipe.columns}
+        how = self.recipe.matching
+        fitted = set(self.run.steps.on) if how and not how.on else set()
+        patients, read = (
+            self.run.patients,
+            {self.run.table.id_column, *self.recipe.columns} - fitted,
+        )
         table = patients[[name for name in patients.columns if name in read]]
         return hashlib.sha256(table.to_csv(index=False, lineterminator="\n").encode()).hexdigest()
 
-    def sections(self) -> dict[str, list[Block]]:
-        facts = [f"SHA-256 of {name}: {digest}" for name, digest in self.run.checksums.items()]
-        if self.run.path is None:
+    def _plan_text(self) -> str:
+        """Return the plan, without any list of patients' ids in a ``where``."""
+
+        def withheld(table: Mapping[str, Any]) -> dict[str, Any]:
+            keys = dict(table)
+            if keys.get("where"):
+                keys["where"] = {
+                    n: "withheld" if n in self.recipe.id_columns else v
+                    for n, v in keys["where"].items()
+                }
+            return keys | ({"add": list(map(withheld, keys["add"]))} if keys.get("add") else {})
+
+        return replace(self.plan, data=withheld(self.plan.data)).to_toml()
+
+    def blocks(self) -> list[Block]:
+        facts = [
+            f"SHA-256 of {path.name}: {digest}"
+            for path, digest in self.run.source.checksums.items()
+        ]
+        if self.run.source.path is None:
             facts.append(
                 f"SHA-256 of the columns that the plan reads, as CSV: {self._frame_checksum()}"
             )
@@ -41,9 +68,9 @@ class ProvenancePart(Part):
         blocks: list[Block] = [
             Bullets(facts),
             "Save this plan as plan.toml, and run: wrframe analyze plan.toml --data FILE",
-            Listing(self.plan.to_toml()),
+            Listing(self._plan_text()),
         ]
-        return {"To repeat this run": blocks}
+        return blocks
 
     def record(self) -> dict[str, Any]:
         return {"confidence_level": self.plan.confidence_level, "warnings": self.run.warnings}

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from wrframe.analysis.parts.base import Part
-from wrframe.analysis.recipe import Recipe
 from wrframe.comparison import pair_table
-from wrframe.core.formats import format_number, state_pvalue
+from wrframe.core.formats import cite_pvalue, format_number
 from wrframe.errors import plural
 from wrframe.frame import Frame
+from wrframe.inference.names import name_of_test
 from wrframe.inference.results import Significance
 from wrframe.reporting import plots
 from wrframe.reporting.blocks import Block, Bullets, FigureBlock
@@ -36,26 +36,11 @@ def varies(spread: pd.DataFrame) -> bool:
     return len(spread[["wins", "losses", "ties"]].drop_duplicates()) > 1
 
 
-def resampling_in_words(recipe: Recipe) -> list[str]:
-    """Describe the resampling that the plan asks for."""
-    plan, sentences = recipe.plan, []
-    if plan.pairings:
-        sentences.append(
-            f"Matching was repeated under {plan.pairings:,} other seeds, as a sensitivity analysis."
-        )
-    if recipe.is_rerandomized:
-        within = " within the exact strata" if recipe.matching and recipe.matching.exact else ""
-        sentences.append(
-            f"A re-randomization test permuted the arms{within} {plan.permutations:,} times, "
-            "matching again each time."
-        )
-    return sentences
-
-
 class ResamplingPart(Part):
     """How much the matched result owes to tie-breaking, and to the chance allocation."""
 
-    is_slow = True
+    heading = "Sensitivity to the pairing"
+    is_check = is_slow = True
 
     @property
     def applies(self) -> bool:
@@ -90,10 +75,11 @@ class ResamplingPart(Part):
         if tested is None or self.run.pairs is None:
             reason = self.recipe.why_not_rerandomized or "the plan turns it off"
             return f"No re-randomization test: {reason}."
-        paired = pair_table.test(self.run.pairs, self.recipe.matched_test)
+        paired = pair_table.counts(self.run.pairs).test(self.recipe.matched_test)
         return (
-            f"Re-randomization test: {state_pvalue(tested.pvalue)}, beside "
-            f"{state_pvalue(paired.pvalue)} for the {self.recipe.matched_test} test. {tested.note}"
+            f"Re-randomization test: {cite_pvalue(tested.pvalue)}, beside "
+            f"{cite_pvalue(paired.pvalue)} for the {name_of_test(self.recipe.matched_test)} test "
+            f"on the raw counts. {tested.note}"
         )
 
     def _sensitivity_sentence(self) -> str:
@@ -115,13 +101,13 @@ class ResamplingPart(Part):
     def console(self) -> list[Block]:
         return [Bullets([self._rerandomization_sentence(), self._sensitivity_sentence()])]
 
-    def sections(self) -> dict[str, list[Block]]:
+    def blocks(self) -> list[Block]:
         blocks: list[Block] = [self._sensitivity_sentence()]
         if self.plan.pairings and varies(self.pairings):
             blocks.append(
                 FigureBlock("The win ratio when equal distances are settled otherwise.", self.draw)
             )
-        return {"Sensitivity to the pairing": [*blocks, self._rerandomization_sentence()]}
+        return [*blocks, self._rerandomization_sentence()]
 
     def record(self) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -135,3 +121,18 @@ class ResamplingPart(Part):
                 "win_ratio": pairing_range(self.pairings),
             }
         return {"matched": found}
+
+    def methods(self) -> list[str]:
+        plan, recipe, sentences = self.plan, self.recipe, []
+        if plan.pairings:
+            sentences.append(
+                f"Matching was repeated under {plan.pairings:,} other seeds, as a sensitivity "
+                f"analysis."
+            )
+        if recipe.is_rerandomized:
+            within = " within the exact strata" if recipe.matching and recipe.matching.exact else ""
+            sentences.append(
+                f"A re-randomization test permuted the arms{within} {plan.permutations:,} times, "
+                "matching again each time."
+            )
+        return sentences

@@ -3,19 +3,56 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+import inspect
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from wrframe.analysis.schema.keys import blaming, check_keys, check_labels
 from wrframe.core import arguments
-from wrframe.errors import quote
+from wrframe.errors import DataError, quote
+from wrframe.frame import Frame
 from wrframe.reading.options import ReadOptions
+from wrframe.reshaping.joins import add_events, add_value
 from wrframe.reshaping.layouts import LAYOUTS, Layout
+from wrframe.reshaping.selection import check_where
 
 _READ_KEYS = tuple(field.name for field in dataclasses.fields(ReadOptions))
-_COLUMN_KEYS = ("id", "endpoint", "time", "event", "start", "end", "status")
+_JOINS: dict[str, Callable[..., Frame]] = {"value": add_value, "events": add_events}
+_COLUMN_KEYS = ("id", "endpoint", "time", "event", "start", "end", "status", "population")
+
+
+def _path(key: str, value: object) -> str:
+    return arguments.text(key, str(value) if isinstance(value, Path) else value)
+
+
+@dataclass(frozen=True)
+class JoinSettings:
+    """One checked ``[[data.add]]``. `keys` is the table as the plan shows it."""
+
+    keys: dict[str, Any]
+    join: Callable[..., Frame]
+    keywords: dict[str, Any]
+    read_options: dict[str, Any]
+
+    @classmethod
+    def check(cls, given: object, where: str) -> JoinSettings:
+        """Check the table's keys."""
+        keys = arguments.mapping(where, given)
+        join = _JOINS[arguments.choice(f"type in {where}", keys.get("type"), _JOINS)]
+        parameters = dict(list(inspect.signature(join).parameters.items())[2:])
+        check_keys(where, keys, parameters, ("type", "path", *_READ_KEYS))
+        if "path" not in keys:
+            raise DataError(f"The key 'path' is missing from {where}.")
+        read_options = {key: keys[key] for key in _READ_KEYS if key in keys and key != "id"}
+        with blaming(where):
+            ReadOptions(**read_options)
+            keys["path"] = _path("path", keys["path"])
+            check_where(keys.get("where"))
+            for key in keys.keys() & (parameters.keys() - {"where"}):
+                arguments.text(key, keys[key])
+        return cls(keys, join, {key: keys[key] for key in parameters if key in keys}, read_options)
 
 
 @dataclass(frozen=True)
@@ -24,6 +61,7 @@ class DataSettings:
 
     keys: dict[str, Any]
     layout: Layout
+    joins: Sequence[JoinSettings]
 
     @classmethod
     def check(cls, given: object) -> DataSettings:
@@ -32,20 +70,25 @@ class DataSettings:
         name = arguments.choice("layout in [data]", keys.get("layout", "patients"), LAYOUTS)
         layout = LAYOUTS[name]
         where = f"[data] (layout {quote(name)})"
-        check_keys(where, keys, layout.keywords, ("path", "layout", *_READ_KEYS))
+        check_keys(where, keys, layout.keywords, ("path", "layout", "where", "add", *_READ_KEYS))
         with blaming("[data]"):
             ReadOptions(**{key: keys[key] for key in _READ_KEYS if key in keys})
             for key in keys.keys() & {"path", *layout.file_keys}:
-                keys[key] = arguments.text(
-                    key, str(keys[key]) if isinstance(keys[key], Path) else keys[key]
-                )
+                keys[key] = _path(key, keys[key])
             for key in keys.keys() & _COLUMN_KEYS:
                 arguments.text(key, keys[key])
             for key in keys.keys() & {"names", "events"}:
                 keys[key] = arguments.mapping(key, keys[key])
                 for value in keys[key].values():
                     check_labels(key, value)
-        return cls(keys, layout)
+            check_where(keys.get("where"))
+        tables = arguments.listed(keys.get("add"))
+        joins = [
+            JoinSettings.check(table, f"[[data.add]] {n}") for n, table in enumerate(tables, 1)
+        ]
+        if joins:
+            keys["add"] = [join.keys for join in joins]
+        return cls(keys, layout, joins)
 
     def _among(self, names: Iterable[str]) -> dict[str, Any]:
         return {name: self.keys[name] for name in names if name in self.keys}

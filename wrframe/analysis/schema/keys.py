@@ -19,7 +19,7 @@ def blaming(where: str) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise DataError(f"In {where}: {error}") from None
+        raise DataError(f"In {where}: {error.args[0].marked}") from None
 
 
 def check_keys(
@@ -44,3 +44,11 @@ def check_labels(key: str, value: Any) -> None:
     """Refuse anything but a label or a list of labels."""
     if not all(pd.api.types.is_scalar(label) for label in arguments.listed(value)):
         raise DataError(f"{key} must be a label or a list of labels, not {quote(value)}.")
+
+
+def check_horizons(value: Any) -> list[float]:
+    """Return one horizon or several as a list."""
+    horizons = arguments.distinct("horizons", value)
+    for horizon in horizons:
+        arguments.positive("Each of horizons", horizon)
+    return horizons

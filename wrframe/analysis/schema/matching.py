@@ -33,6 +33,7 @@ class MatchingSettings:
     caliper: float | None = None
     exact: Sequence[str] = ()
     seed: int = 0
+    adjust: bool | str = False
 
     def score_endpoints(self, endpoints: Sequence[Endpoint]) -> list[Endpoint]:
         """Return the endpoints whose first event the risk score predicts."""
@@ -65,6 +66,8 @@ def check_matching(given: object, endpoints: Sequence[Endpoint], arm: str) -> di
                 )
             if key != "exact" and not keys[key]:
                 raise DataError(f"{key} is empty. Name at least one column.")
+        if keys.get("adjust") == arm:
+            raise DataError(f"adjust names the arm {quote(arm)}. It must name a score.")
         for key in keys.keys() & {"caliper", "penalizer"}:
             arguments.non_negative(key, keys[key])
         if "name" in keys:
@@ -72,6 +75,15 @@ def check_matching(given: object, endpoints: Sequence[Endpoint], arm: str) -> di
         settings = MatchingSettings(**keys)
         arguments.choice("method", settings.method, METHODS)
         arguments.whole("seed", settings.seed)
+        if (
+            not isinstance(settings.adjust, str)
+            and arguments.flag("adjust", settings.adjust)
+            and len(settings.on) > 1
+        ):
+            raise DataError(
+                "adjust = true needs one score, and on lists several. Name the column to adjust "
+                "for."
+            )
         score = arguments.choice("score", settings.score, ("risk", "propensity"))
         idle = _SCORE_KEYS if settings.on else ("outcome",) if score == "propensity" else ()
         if unused := [key for key in idle if key in keys]:

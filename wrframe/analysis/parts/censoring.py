@@ -1,0 +1,151 @@
+"""A check on Gehan's rule: the all-pairs result again, allowing for censoring."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from wrframe.analysis.parts.all_pairs import AllPairsPart
+from wrframe.analysis.parts.base import Part
+from wrframe.analysis.parts.comparison import Finding
+from wrframe.analysis.parts.follow_up import FollowUpPart
+from wrframe.comparison.all_pairs_result import findings_of
+from wrframe.core.formats import (
+    format_confidence,
+    format_interval,
+    format_number,
+    format_share,
+    with_unit,
+)
+from wrframe.endpoints.time_to_event import TimeToEvent
+from wrframe.inference.names import with_proper_names
+from wrframe.models.survival import median_follow_up
+from wrframe.reporting import tables
+from wrframe.reporting.blocks import Block, Column, TableBlock
+
+
+class CensoringPart(Part):
+    """The IPCW result, for a plan whose first endpoint is censored and that does not use IPCW."""
+
+    heading = "Check on censoring"
+    is_check = is_slow = True
+
+    @property
+    def applies(self) -> bool:
+        first = self.recipe.cut_endpoints[0]
+        outcome = findings_of(self.run.all_pairs).data_sets[0].outcomes[0]
+        is_censored = (~outcome.is_complete & ~outcome.is_missing).any()
+        return (
+            isinstance(first, TimeToEvent) and self.plan.censoring != "ipcw" and bool(is_censored)
+        )
+
+    @cached_property
+    def _horizon(self) -> float:
+        return self.plan.horizon or min(
+            median_follow_up(*arm) for arm in self.part(FollowUpPart).by_arm
+        )
+
+    @cached_property
+    def _found(self) -> Finding:
+        if not 0 < self._horizon < math.inf:
+            return Finding(note="The median follow-up gives no horizon. Set one in the plan.")
+        run, part = self.run, self.part(AllPairsPart)
+
+        def find() -> Finding:
+            return part.find_in(
+                run.steps.all_pairs(run.patients, horizon=self._horizon, censoring="ipcw"),
+                "win_ratio",
+            )
+
+        return Finding.attempt(find, run.warnings)
+
+    @property
+    def _disagrees(self) -> bool:
+        plain, checked = self.part(AllPairsPart).summary.iloc[0], self._found.estimate
+        return bool(checked < plain["lower"] or checked > plain["upper"])
+
+    def _sentence(self) -> str:
+        found = self._found
+        if math.isnan(found.estimate):
+            return (
+                f"The check on censoring (IPCW) could not be computed. "
+                f"{found.note.removeprefix('Not analysed. ')}"
+            )
+        crude = "crude, confounded " if self.part(AllPairsPart).is_confounded else ""
+        return (
+            f"Allowing for censoring (IPCW) up to {with_unit(self._horizon, self.plan.time_unit)}, "
+            f"the {crude}all-pairs win "
+            f"ratio is {format_number(found.estimate)} "
+            f"({format_confidence(self.plan.confidence_level)} CI "
+            f"{format_interval(found.lower, found.upper)}), from {format_share(found.p_win)} won "
+            f"and {format_share(found.p_loss)} lost."
+        )
+
+    def headline(self) -> list[str]:
+        if not self._disagrees:
+            return []
+        figures = "" if self.part(AllPairsPart).is_confounded else f" {self._sentence()}"
+        return [
+            f"Caution: the result depends on censoring or on the length of follow-up.{figures} The "
+            f"IPCW estimate lies outside the interval of the all-pairs analysis by Gehan's rule."
+        ]
+
+    def console(self) -> list[Block]:
+        return (
+            []
+            if self._disagrees and not self.part(AllPairsPart).is_confounded
+            else [self._sentence()]
+        )
+
+    def blocks(self) -> list[Block]:
+        if math.isnan(self._found.estimate):
+            return [self._sentence()]
+        part = self.part(AllPairsPart)
+        rows = pd.DataFrame([part.find_overall("win_ratio").columns, self._found.columns]).assign(
+            confidence_level=self.plan.confidence_level
+        )
+        names = [
+            "Gehan's rule, as planned",
+            f"IPCW, up to {with_unit(self._horizon, self.plan.time_unit)}",
+        ]
+        notes = (
+            []
+            if self.plan.horizon
+            else ["The horizon is the shorter of the arms' median follow-up times."]
+        )
+        columns = [
+            Column("Censoring", names),
+            *tables.share_columns(rows),
+            *tables.estimate_columns(rows, "Win ratio"),
+        ]
+        return [
+            "Gehan's rule passes a pair that censoring leaves open down to less important "
+            "endpoints. Inverse-probability-of-censoring "
+            f"weights (IPCW) estimate what full follow-up to a horizon would have shown. "
+            f"{self._sentence()}",
+            TableBlock(
+                f"{part.title}, {self.versus}: two ways to treat censoring.",
+                columns,
+                [*notes, f"IPCW: {with_proper_names(self._found.note)}"],
+            ),
+        ]
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "censoring_check": {
+                "horizon": self._horizon,
+                **self._found.columns,
+                "outside_interval": self._disagrees,
+            }
+        }
+
+    def methods(self) -> list[str]:
+        if math.isnan(self._found.estimate):
+            return []
+        return [
+            "As a check, all pairs were compared again with inverse-probability-of-censoring "
+            "weights (see Dong et al. 2020)."
+        ]

@@ -1,0 +1,124 @@
+"""The analyses repeated with follow-up cut at several horizons."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import pandas as pd
+
+from wrframe.analysis.parts.all_pairs import comparisons_of
+from wrframe.analysis.parts.base import Part
+from wrframe.analysis.parts.comparison import Finding
+from wrframe.analysis.schema.keys import check_horizons
+from wrframe.core import arguments
+from wrframe.core.formats import listing
+from wrframe.core.workers import progress
+from wrframe.endpoints.one_column import OneColumn
+from wrframe.errors import DataError
+from wrframe.frame import Frame, as_frame
+from wrframe.inference.names import with_proper_names
+from wrframe.inference.results import ESTIMAND_NAMES
+from wrframe.reporting import tables
+from wrframe.reporting.blocks import MEASUREMENT, Block, Column, FigureBlock, TableBlock
+from wrframe.reporting.curves import draw_over_time, draw_shares
+from wrframe.reporting.tables import notes_by_row
+
+_SCORES_ARE_NOT_CUT = "Scores measured at one visit are not cut, and count at every horizon."
+_COLUMNS = ("analysis", "horizon", "p_win", "p_loss", "estimate", "lower", "upper")
+
+
+class OverTimePart(Part):
+    """How the result changes with the length of follow-up. The pairs stay as they were matched."""
+
+    heading = "Results over follow-up"
+
+    @property
+    def applies(self) -> bool:
+        return bool(self.plan.horizons)
+
+    def table(self, horizons: Sequence[float] | None = None, estimand: str = "win_ratio") -> Frame:
+        """Return a row for each analysis and horizon."""
+        arguments.choice("estimand", estimand, ESTIMAND_NAMES)
+        if not (times := check_horizons(self.plan.horizons if horizons is None else horizons)):
+            raise DataError("Name the horizons: in the call, or with horizons in the plan.")
+        is_untimed = [isinstance(endpoint, OneColumn) for endpoint in self.recipe.endpoints]
+        if all(is_untimed):
+            raise DataError("Results over follow-up need a time-to-event or recurrent endpoint.")
+        parts, note, rows = comparisons_of(self), _SCORES_ARE_NOT_CUT * any(is_untimed), []
+        with progress(len(parts) * len(times), "Cutting follow-up") as advance:
+            for part, horizon in itertools.product(parts, sorted(times)):
+                found = Finding.attempt(
+                    partial(part.find_at, horizon, estimand), self.run.warnings, note
+                )
+                rows.append({"analysis": part.key, "horizon": horizon} | found.columns)
+                advance(1)
+        table = pd.DataFrame(rows).assign(
+            estimand=estimand,
+            confidence_level=self.plan.confidence_level,
+            time_unit=self.plan.time_unit,
+        )
+        return as_frame(table[[*_COLUMNS, *table.columns.drop(list(_COLUMNS))]])
+
+    @cached_property
+    def _planned(self) -> Frame:
+        return self.table()
+
+    def _table_block(self) -> TableBlock:
+        rows, titles = self._planned, {part.key: part.title for part in comparisons_of(self)}
+        analyses, unit = [titles[key] for key in rows["analysis"]], self.plan.time_unit
+        columns = [
+            Column("Analysis", analyses),
+            Column.of(f"Horizon ({unit})" if unit else "Horizon", MEASUREMENT, rows["horizon"]),
+            *tables.share_columns(rows),
+            *tables.estimate_columns(rows, "Win ratio"),
+        ]
+        names = [
+            f"{title} at {horizon:g}"
+            for title, horizon in zip(analyses, rows["horizon"], strict=True)
+        ]
+        notes = [
+            re.sub(r"a horizon of [\d.e+]*\d", "that horizon", with_proper_names(note))
+            .replace("With that horizon.", "")
+            .strip()
+            for note in rows["note"]
+        ]
+        return TableBlock(
+            f"{self.versus}, with follow-up cut at each horizon.",
+            columns,
+            notes_by_row(names, notes),
+        )
+
+    def console(self) -> list[Block]:
+        return [self._table_block()]
+
+    def blocks(self) -> list[Block]:
+        titles = {part.key: part.title for part in comparisons_of(self)}
+        rows = self._planned.assign(analysis=self._planned["analysis"].map(titles))
+        return [
+            FigureBlock(
+                "The win ratio at each horizon. The intervals are pointwise.",
+                partial(draw_over_time, rows, meaning=self.direction),
+            ),
+            FigureBlock(
+                "The shares of pairs won and lost at each horizon.",
+                partial(draw_shares, rows, whose=f"for {self.run.arm_names[0]}"),
+            ),
+            self._table_block(),
+        ]
+
+    def record(self) -> dict[str, Any]:
+        return {"over_time": self._planned}
+
+    def methods(self) -> list[str]:
+        horizons = listing(f"{horizon:g}" for horizon in sorted(self.plan.horizons or ()))
+        return [
+            (
+                f"The analysis was repeated with follow-up cut at {horizons} "
+                f"{self.plan.time_unit or ''}"
+            ).rstrip()
+            + "."
+        ]

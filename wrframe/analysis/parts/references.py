@@ -1,0 +1,59 @@
+"""The works that the methods cite, by the words that cite them."""
+
+from __future__ import annotations
+
+REFERENCES = {
+    "Bebu and Lachin 2016": (
+        "Bebu I, Lachin JM. Large sample inference for a win ratio analysis of a composite outcome "
+        "based on prioritized components. Biostatistics 2016;17:178-187."
+    ),
+    "Buyse 2010": (
+        "Buyse M. Generalized pairwise comparisons of prioritized outcomes in the two-sample "
+        "problem. Stat Med 2010;29:3245-3257."
+    ),
+    "Dong et al. 2018": (
+        "Dong G, Qiu J, Wang D, Vandemeulebroecke M. The stratified win ratio. J Biopharm Stat "
+        "2018;28:778-796."
+    ),
+    "Dong et al. 2020": (
+        "Dong G, Mao L, Huang B, et al. The inverse-probability-of-censoring weighting (IPCW) "
+        "adjusted win ratio statistic: an unbiased estimator in the presence of independent "
+        "censoring. J Biopharm Stat 2020;30:882-899."
+    ),
+    "Finkelstein and Schoenfeld 1999": (
+        "Finkelstein DM, Schoenfeld DA. Combining mortality and longitudinal measures in clinical "
+        "trials. Stat Med 1999;18:1341-1354."
+    ),
+    "Koch et al. 1998": (
+        "Koch GG, Tangen CM, Jung JW, Amara IA. Issues for covariance analysis of dichotomous and "
+        "ordered categorical data from randomized clinical trials and non-parametric strategies "
+        "for addressing them. Stat Med 1998;17:1863-1892."
+    ),
+    "Li et al. 2018": (
+        "Li F, Morgan KL, Zaslavsky AM. Balancing covariates via propensity score weighting. J Am "
+        "Stat Assoc 2018;113:390-400."
+    ),
+    "Mao and Wang 2021": (
+        "Mao L, Wang T. A class of proportional win-fractions regression models for composite "
+        "outcomes. Biometrics 2021;77:1265-1275."
+    ),
+    "Matsouaka and Coles 2022": (
+        "Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the "
+        "matched win ratio using prioritized composite endpoints. Stat Methods Med Res "
+        "2022;31:1423-1438."
+    ),
+    "Pocock et al. 2012": (
+        "Pocock SJ, Ariti CA, Collier TJ, Wang D. The win ratio: a new approach to the analysis of "
+        "composite endpoints in clinical trials based on clinical priorities. Eur Heart J "
+        "2012;33:176-182."
+    ),
+    "Schemper and Smith 1996": (
+        "Schemper M, Smith TL. A note on quantifying follow-up in studies of failure time. Control "
+        "Clin Trials 1996;17:343-346."
+    ),
+}
+
+
+def cited_in(text: str) -> list[str]:
+    """Return the works that a text cites."""
+    return [work for key, work in REFERENCES.items() if key in text]

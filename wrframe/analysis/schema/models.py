@@ -1,0 +1,50 @@
+"""A plan's ``[weighting]`` and ``[regression]``."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from wrframe.analysis.schema.keys import blaming, check_keys, column_names
+from wrframe.core import arguments
+from wrframe.errors import DataError, quote
+from wrframe.models.weights import TARGETS
+
+
+@dataclass(frozen=True)
+class WeightingSettings:
+    """The checked ``[weighting]``: propensity weights for all pairs."""
+
+    covariates: Sequence[str]
+    target: str = "overlap"
+    penalizer: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not self.covariates:
+            raise DataError("covariates is empty. Name at least one column.")
+        arguments.choice("target", self.target, TARGETS)
+        arguments.non_negative("penalizer", self.penalizer)
+
+
+@dataclass(frozen=True)
+class RegressionSettings:
+    """The checked ``[regression]``. The arm is always a term."""
+
+    covariates: Sequence[str] = ()
+
+
+def check_model(name: str, given: object, settings: type, arm: str) -> dict[str, Any]:
+    """Check one of the two tables, and return it as the plan shows it."""
+    keys = {
+        key: value for key, value in arguments.mapping(name, given).items() if value is not None
+    }
+    check_keys(f"[{name}]", keys, inspect.signature(settings).parameters)
+    with blaming(f"[{name}]"):
+        if "covariates" in keys:
+            keys["covariates"] = column_names("covariates", keys["covariates"])
+        if arm in keys.get("covariates", ()):
+            raise DataError(f"covariates lists the arm {quote(arm)}, which the model has already.")
+        settings(**keys)
+    return keys

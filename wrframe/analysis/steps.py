@@ -1,0 +1,193 @@
+"""A plan's steps, bound to the columns that its scores and weights were given.
+
+The run, its subgroups, its horizons and the simulations all go through these, and so agree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wrframe.analysis.recipe import Recipe
+from wrframe.analysis.schema.keys import blaming
+from wrframe.analysis.schema.matching import MatchingSettings
+from wrframe.analysis.schema.models import WeightingSettings
+from wrframe.comparison.all_pairs import all_pairs
+from wrframe.comparison.all_pairs_result import AllPairs
+from wrframe.comparison.compare import COLUMNS, compare
+from wrframe.comparison.regression import win_regression
+from wrframe.comparison.regression_result import WinRegression
+from wrframe.core import arguments
+from wrframe.core.arrays import Floats
+from wrframe.core.columns import Arms, Table
+from wrframe.core.new_columns import add_arms, add_column, free_name
+from wrframe.frame import Frame
+from wrframe.matching.match import Matcher, assign_pairs, warn_of_replacing_pairs
+from wrframe.models.propensity import propensity_score
+from wrframe.models.risk import risk_data
+from wrframe.models.weights import TARGETS
+
+
+@dataclass(frozen=True)
+class Steps:
+    """How to match and compare any rows of the scored patient table."""
+
+    recipe: Recipe
+    id: str | None
+    on: Sequence[str] = ()  # the columns matched on
+    weights: str | None = None
+    pair: str = "pair"
+
+    @classmethod
+    def prepare(
+        cls, recipe: Recipe, df: pd.DataFrame, id: str | None, *, quick: bool = False
+    ) -> tuple[Steps, pd.DataFrame]:
+        """Add the plan's score and weights, under names that the plan does not read."""
+        plan, how, on = recipe.plan, recipe.matching, []
+        taken = [name for name in recipe.columns if name in df.columns]
+        if how is not None:
+            on = list(how.on) or [free_name(how.name or f"{how.score}_score", taken)]
+            if not how.on:
+                df = _add_score(recipe, how, df, id, on[0], quick)
+        weights = plan.patient_weights
+        if recipe.weighting is not None:
+            weights = free_name("weight", df.columns)
+            df = add_column(df, weights, _propensity_weights(recipe, recipe.weighting, df, id))
+        return cls(recipe, id, on, weights, plan.pair or free_name("pair", taken)), df
+
+    @property
+    def score(self) -> str | None:
+        """The one score that pairs can be adjusted for, if there is one."""
+        how = self.recipe.matching
+        if how is not None and isinstance(how.adjust, str):
+            return how.adjust
+        return self.on[0] if len(self.on) == 1 else None
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether the adjusted counts are the primary matched result."""
+        return self.recipe.matching is not None and bool(self.recipe.matching.adjust)
+
+    def arms(self, df: pd.DataFrame) -> Arms:
+        """Split the rows by arm."""
+        plan = self.recipe.plan
+        return Table(df, self.id).arms(plan.arm, plan.treated, plan.control)
+
+    def matcher(self, df: pd.DataFrame, arms: Arms) -> Matcher:
+        """Check the columns of the plan's matching."""
+        how = self.recipe.matching
+        assert how is not None
+        return Matcher.prepare(
+            Table(df, self.id), arms, self.on, how.method, how.caliper, how.exact
+        )
+
+    def match(self, df: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows with their pairs."""
+        arms, how = self.arms(df), self.recipe.matching
+        assert how is not None
+        pair = assign_pairs(
+            df,
+            Table(df, self.id),
+            arms,
+            self.matcher(df, arms),
+            how.seed,
+            adjusted=self.is_adjusted,
+        )
+        if self.pair == "pair":
+            warn_of_replacing_pairs(df)
+        matched = df.assign(**{self.pair: pair})
+        is_read = "is_treated" in self.recipe.columns and "is_treated" in df.columns
+        return matched if is_read else add_arms(matched, arms)
+
+    def compare(self, df: pd.DataFrame, *, adjusted: bool | None = None, **changes: Any) -> Frame:
+        """Return the pair table of rows that are paired already."""
+        recipe = self.recipe
+        exact = recipe.matching.exact if recipe.matching else ()
+        keywords: dict[str, Any] = {
+            "horizon": recipe.plan.horizon,
+            "keep": [n for n in exact if n not in COLUMNS],
+        }
+        if self.is_adjusted if adjusted is None else adjusted:
+            keywords |= {"adjust": self.score, "strata": exact}
+        return compare(
+            df,
+            recipe.endpoints,
+            pair=self.pair,
+            id=self.id,
+            **recipe.arm_keywords | keywords | changes,
+        )
+
+    def _independent_rows(self, df: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """Return the frame, the id and the cluster. The rows of one patient form a cluster."""
+        plan, id = self.recipe.plan, self.id
+        column = Table(df, id).id_column
+        if plan.pair is None or column is None or df[column].is_unique:
+            return df, {"id": id, "cluster": plan.cluster}
+        if plan.cluster not in (None, column):
+            id = free_name("row", df.columns)
+            df = df.assign(**{id: np.arange(1, len(df) + 1)})
+        return df, {"id": id, "cluster": plan.cluster or column}
+
+    def all_pairs(self, df: pd.DataFrame, **changes: Any) -> AllPairs:
+        """Compare all pairs, with the plan's adjustments but for the `changes`."""
+        plan, (df, keywords) = self.recipe.plan, self._independent_rows(df)
+        keys = ("strata", "weights", "max_pairs", "horizon", "censoring", "adjust", "imputation")
+        keywords |= {key: getattr(plan, key) for key in keys} | {"patient_weights": self.weights}
+        return all_pairs(df, self.recipe.endpoints, **self.recipe.arm_keywords | keywords | changes)
+
+    def regression(self, df: pd.DataFrame) -> WinRegression | None:
+        """Fit the plan's win regression, if it has one."""
+        recipe, (df, keywords) = self.recipe, self._independent_rows(df)
+        if recipe.regression is None:
+            return None
+        with blaming("[regression]"):
+            return win_regression(
+                df,
+                recipe.endpoints,
+                recipe.regression.covariates,
+                strata=recipe.plan.strata,
+                horizon=recipe.plan.horizon,
+                **recipe.arm_keywords | keywords,
+            )
+
+
+def _add_score(
+    recipe: Recipe, how: MatchingSettings, df: pd.DataFrame, id: str | None, name: str, quick: bool
+) -> pd.DataFrame:
+    if how.score == "propensity":
+        return propensity_score(
+            df, how.covariates, penalizer=how.penalizer, id=id, name=name, **recipe.arm_keywords
+        )
+    data = risk_data(Table(df, id), how.covariates, recipe.score_endpoints, how.penalizer)
+    return add_column(
+        df, name, data.scores(data.solve() if quick else data.fit().params_.to_numpy())
+    )
+
+
+def _propensity_weights(
+    recipe: Recipe, how: WeightingSettings, df: pd.DataFrame, id: str | None
+) -> Floats:
+    """Fit a propensity score to each data set. A patient without one has weight 0."""
+    table, weights = Table(df, id), np.full(len(df), np.nan)
+    data_set = table.groups(arguments.listed(recipe.plan.imputation), "imputation")
+    arms = table.arms(recipe.plan.arm, recipe.plan.treated, recipe.plan.control)
+    name = free_name("propensity_score", df.columns)
+    for number in range(data_set.max() + 1):
+        rows = arms.either & (data_set == number)
+        with blaming("[weighting]"):
+            scored = propensity_score(
+                df[rows],
+                how.covariates,
+                penalizer=how.penalizer,
+                id=id,
+                name=name,
+                **recipe.arm_keywords,
+            )
+        weights[rows] = np.nan_to_num(
+            np.where(arms.treated[rows], *TARGETS[how.target](scored[name].to_numpy()))
+        )
+    return weights

@@ -1,0 +1,70 @@
+"""Rows of events, gathered into each patient's sorted times."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wrframe.core.arrays import Floats, Ints
+from wrframe.core.columns import Table
+from wrframe.errors import quote, warn
+
+
+@dataclass(frozen=True)
+class EventTimes:
+    """Events, sorted by patient and then by time. `rows` says where each one came from."""
+
+    rows: Ints
+    owner: Ints
+    times: Floats
+    counts: Ints
+
+    @classmethod
+    def of(cls, owner: Ints, times: Floats, n_patients: int) -> EventTimes:
+        """Sort events, each with the number of its patient."""
+        by_time, size = np.argsort(times), max(len(times), 1)
+        # Two plain sorts are several times as fast as one on two keys.
+        owner, place = np.divmod(np.sort(owner[by_time] * size + np.arange(len(times))), size)
+        return cls(
+            by_time[place], owner, times[by_time[place]], np.bincount(owner, minlength=n_patients)
+        )
+
+    @property
+    def first(self) -> Floats:
+        """Each patient's first time, or NaN."""
+        return np.where(
+            self.counts > 0,
+            np.append(self.times, np.nan)[self.counts.cumsum() - self.counts],
+            np.nan,
+        )
+
+    def as_tuples(self) -> pd.Series[Any]:
+        """Return a tuple for each patient."""
+        tuples, starts = (
+            np.empty(len(self.counts), dtype=object),
+            self.counts.cumsum() - self.counts,
+        )
+        tuples.fill(())
+        for count in np.flatnonzero(np.bincount(self.counts)[1:]) + 1:
+            alike = np.flatnonzero(self.counts == count)
+            columns = self.times[starts[alike] + np.arange(count)[:, None]].tolist()
+            tuples[alike] = np.fromiter(zip(*columns, strict=True), object, len(alike))
+        return pd.Series(tuples, dtype=object)
+
+    def warn_of_repeated_rows(self, table: Table, headers: Sequence[str], name: str) -> None:
+        """Warn of rows that are the same in every column, as a merge can leave them."""
+        same = np.flatnonzero((np.diff(self.owner) == 0) & (np.diff(self.times) == 0))
+        suspects = table.take(np.union1d(self.rows[same], self.rows[same + 1]))
+        columns = {header: suspects.column(header) for header in headers}
+        rows = pd.DataFrame(
+            {h: (c.astype(str) if c.dtype == object else c).to_numpy() for h, c in columns.items()}
+        )
+        if (repeated := rows.duplicated().to_numpy()).any():
+            warn(
+                f"A row of {quote(name)} is repeated exactly for {suspects.who(repeated)}. Each "
+                f"row counts as an event: remove the repeats, unless they are separate events."
+            )
