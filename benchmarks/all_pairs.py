@@ -5,8 +5,8 @@ from timing import isolated, run_r, seconds
 
 import wrframe as wr
 
-SIZES = {10_000: 5, 100_000: 3, 1_000_000: 1}
-THRESHOLD = 0.5
+SIZES = {10_000: 15, 100_000: 3, 1_000_000: 1}
+THRESHOLD, HORIZON = 0.5, 2.5
 ENDPOINTS = [
     "death",
     "hospitalisation",
@@ -64,7 +64,7 @@ def time_ours(n, repeats=3):
     return seconds(lambda: df.wr.all_pairs(ENDPOINTS, "trt", treated=1).summary(), repeats)
 
 
-def main():
+def plain():
     df = trial(10_000)
     found = df.wr.all_pairs(ENDPOINTS, "trt", treated=1).win_ratio()
     np.testing.assert_allclose(baseline(df), (found.estimate, found.se), rtol=1e-9)
@@ -95,5 +95,58 @@ def main():
     )
 
 
+PERON = f"""
+cat(system.time(confint(BuyseTest(
+  trt ~ tte(death_time, status = "death_event", restriction = {HORIZON}) +
+    tte(hospitalisation_time, status = "hospitalisation_event", restriction = {HORIZON}) +
+    cont(score, threshold = {THRESHOLD}),
+  data = d, scoring.rule = "Peron", method.inference = "u-statistic", trace = 0)))[["elapsed"]])
+"""
+ADJUSTMENTS = {
+    "covariates": {"adjust": ["x1", "x2"]},
+    "clusters": {"cluster": "clinic"},
+    "weights": {"patient_weights": "weight"},
+    "IPCW": {"horizon": HORIZON, "censoring": "ipcw"},
+}
+
+
+def time_adjusted(n, options, repeats=7):
+    df = trial(n).eval("weight = 1 + x1**2").eval("clinic = id // 20")
+    return seconds(
+        lambda: df.wr.all_pairs(ENDPOINTS, "trt", treated=1, **options).summary(), repeats
+    )
+
+
+def adjusted():
+    unadjusted = time_adjusted(10_000, {})
+    for name, options in ADJUSTMENTS.items():
+        print(
+            f"{name}, 10,000 patients: {time_adjusted(10_000, options) / unadjusted:.2f} times the "
+            f"plain time"
+        )
+    took, peak = isolated(time_adjusted, 100_000, ADJUSTMENTS["weights"] | ADJUSTMENTS["IPCW"], 1)
+    print(f"weights and IPCW, 100,000 patients: {took:.1f} s, {peak:.0f} MB")
+    ours = time_adjusted(2000, ADJUSTMENTS["IPCW"])
+    if peer := run_r("BuyseTest", PERON, trial(2000)):
+        print(
+            f"IPCW, 2,000 patients: {ours * 1e3:.1f} ms; Peron scoring takes {peer[1][0]:.1f} s, "
+            f"{peer[1][0] / ours:.0f} times as long"
+        )
+
+
+def subgroups():
+    factors = {
+        f"factor_{n}": np.random.default_rng(n).integers(2 + n % 3, size=10_000) for n in range(10)
+    }
+    df, plan = trial(10_000).assign(**factors), wr.Plan(ENDPOINTS, "trt", treated=1)
+    one, analysis = seconds(lambda: df.wr.analyze(plan).summary(), 7), df.wr.analyze(plan)
+    print(
+        f"ten subgroup factors, 10,000 patients: "
+        f"{seconds(lambda: analysis.subgroups(list(factors))) / one:.1f} times one analysis"
+    )
+
+
 if __name__ == "__main__":
-    main()
+    plain()
+    adjusted()
+    subgroups()

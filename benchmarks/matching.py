@@ -1,8 +1,10 @@
 """Matching beside MatchIt, the whole chain beside lifelines, resampling, and the import."""
 
 import compileall
+import itertools
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,9 @@ import pandas as pd
 from timing import isolated, run_r, seconds
 
 import wrframe as wr
+from wrframe.core.columns import Table
+from wrframe.matching.chains import follow_chains
+from wrframe.matching.match import Matcher
 
 MILLION = 1_000_000
 ENDPOINTS = ["death", "hospitalisation"]
@@ -56,11 +61,63 @@ def other_methods():
     for label, args in {
         "optimal, 1:3": ("normal scores", "optimal", "score", None, 1 / 3),
         "optimal, caliper 5": ("normal scores", "optimal", "score", 5),
-        "Mahalanobis nearest": ("normal scores", "nearest", ["score", "x2"]),
         "Mahalanobis nearest, no overlap": ("no overlap", "nearest", ["score", "x2"]),
     }.items():
         took, peak = isolated(time_match, 20_000, *args)
         print(f"{label}, n = 20,000: {took:.2f} s, {took / baseline:.0f} x nearest, {peak:.0f} MB")
+
+
+MAHALANOBIS = """
+once <- function() system.time(matchit(trt ~ ., d, distance = "mahalanobis", m.order = "closest"))
+cat(min(sapply(1:3, function(n) once()[["elapsed"]])))
+"""
+
+
+def in_space(n, columns):
+    names = [f"x{number}" for number in range(columns)]
+    df = wr.simulate_trial(n, covariates=dict.fromkeys(names, 1.2))[["trt", *names]]
+    return df, seconds(lambda: df.wr.match("trt", treated=1, on=names))
+
+
+def mahalanobis():
+    for columns in (10, 2):
+        df, ours = in_space(10_000, columns)
+        print(f"Mahalanobis nearest, 10,000 patients, {columns} columns: {ours:.3f} s")
+        if peer := run_r("MatchIt", MAHALANOBIS, df):
+            print(f"  {peer[0]}: {peer[1][0]:.2f} s, {peer[1][0] / ours:.1f} times as long")
+    print(f"  ten times the patients: {in_space(100_000, 2)[1] / ours:.1f} times the time")
+    df, plan = (
+        wr.simulate_trial(2000),
+        wr.Plan(ENDPOINTS, "trt", treated=1, matching={"on": ["x1", "x2"]}),
+    )
+    pool = Matcher.prepare(
+        Table(df), Table(df).arms("trt", 1), ["x1", "x2"], "nearest", None, None
+    ).pool(0)[1]
+    baseline = seconds(lambda: pool.each_stratum(follow_chains)) * (
+        plan.permutations + plan.pairings
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        took = seconds(lambda: df.wr.analyze(plan).report(Path(folder, "r.html")), 1)
+    print(
+        f"a default plan and its report, 2,000 patients: {took:.0f} s; matching pair by pair takes "
+        f"{baseline / took:.0f} times as long"
+    )
+
+
+def permutation(allocation=1, **matching):
+    plan = wr.Plan(ENDPOINTS, "trt", treated=1, matching={"on": "x1", **matching})
+    analysis = wr.simulate_trial(2000, allocation=allocation).wr.analyze(plan)
+    return seconds(lambda: analysis.rerandomization_test(200)) / 200
+
+
+def optimal_permutations():
+    baseline = permutation()
+    for allocation, caliper in itertools.product((1, 2 / 3), (None, 0.2)):
+        each = permutation(allocation, method="optimal", caliper=caliper)
+        print(
+            f"one optimal permutation, 2,000 patients, 1:{1 / allocation:g}, caliper {caliper}: "
+            f"{each * 1e3:.2f} ms, {each / baseline:.1f} x nearest"
+        )
 
 
 def chain():
@@ -121,5 +178,13 @@ def importing():
 
 
 if __name__ == "__main__":
-    for part in (nearest, other_methods, chain, resampling, importing):
+    for part in (
+        nearest,
+        other_methods,
+        mahalanobis,
+        optimal_permutations,
+        chain,
+        resampling,
+        importing,
+    ):
         part()

@@ -1,6 +1,7 @@
 """Reading beside pandas.read_csv, and how reading and reshaping grow with the rows."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,37 @@ def read_and_reshape(layout, path):
     return seconds(lambda: steps[layout](wr.read(path)), 2)
 
 
+def joins(rows=1_000_000):
+    rng = np.random.default_rng(0)
+    for kind, spell in (
+        ("whole-number", lambda ids: ids),
+        ("text", lambda ids: "S-" + pd.Series(ids).astype(str)),
+    ):
+        everyone = pd.DataFrame({"id": spell(np.arange(rows)), "end": 730.0})
+        scores = pd.DataFrame({"id": spell(rng.permutation(rows)), "y": rng.normal(size=rows)})
+        fewer = everyone.head(rows // 4)
+        events = pd.DataFrame(
+            {"id": spell(rng.integers(len(fewer), size=rows)), "day": rng.uniform(0, 730, rows)}
+        )
+        for name, ours, plain in (
+            (
+                "add_value",
+                partial(wr.add_value, everyone, scores, "y", value="y"),
+                partial(everyone.merge, scores, "left", "id"),
+            ),
+            (
+                "add_events",
+                partial(wr.add_events, fewer, events, "h", time="day", followup="end"),
+                partial(fewer.merge, events, "left", "id"),
+            ),
+        ):
+            took = seconds(ours)
+            print(
+                f"{name}, 1,000,000 rows, {kind} ids: {took:.2f} s, {took / seconds(plain):.1f} "
+                f"times a merge"
+            )
+
+
 def main(folder):
     path = folder / "trial.csv"
     for label, df in (
@@ -74,3 +106,4 @@ def main(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch))
+    joins()

@@ -1,6 +1,7 @@
 """The manual and the notebooks are run as a reader would run them."""
 
 import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -11,7 +12,12 @@ from cases import ROOT
 from nbclient import NotebookClient
 
 import wrframe as wr
+from wrframe.analysis.schema.matching import MatchingSettings
+from wrframe.analysis.schema.models import RegressionSettings, WeightingSettings
 from wrframe.cli import main
+from wrframe.endpoints.hierarchy import KINDS
+from wrframe.reading.options import ReadOptions
+from wrframe.reshaping.layouts import LAYOUTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -71,3 +77,88 @@ def test_a_notebook_runs_and_its_saved_output_is_current(path, monkeypatch):
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
     assert printed(notebook) == saved
     assert saved[1] > 0
+
+
+def reference_entries():
+    text = "\n".join(path.read_text() for path in (ROOT / "docs" / "api").glob("*.rst"))
+    return {
+        name.rpartition(".")[2]
+        for name in re.findall(r"(?m)^\.\. (?:auto\w+|py:\w+):: (\S+)", text)
+    }
+
+
+def public(item):
+    return [name for name in dir(item) if not name.startswith("_")]
+
+
+def test_the_reference_has_every_name_method_and_plot():
+    udca = wr.datasets.load_udca()
+    analysis = udca.wr.analyze(wr.Plan(["death"], "trt", treated=1, regression={}))
+    plots = [owner.plot for owner in (udca.wr, analysis, analysis.all_pairs, analysis.regression)]
+    names = {*wr.__all__, *wr.datasets.__all__, *(type(plot).__name__ for plot in plots)} - {
+        "datasets"
+    }
+    assert names == reference_entries()
+    overview, figures = (
+        (ROOT / "docs" / name).read_text() for name in ("reference.md", "reports.md")
+    )
+    assert [name for name in public(udca.wr) if f"`.wr.{name}`" not in overview] == []
+    assert [name for plot in plots for name in public(plot) if f"`{name}`" not in figures] == []
+
+
+def test_the_manual_has_every_plan_key_command_and_flag(capsys):
+    tables = [
+        wr.Plan,
+        MatchingSettings,
+        WeightingSettings,
+        RegressionSettings,
+        ReadOptions,
+        *KINDS.values(),
+    ]
+    steps = [
+        wr.add_value,
+        wr.add_events,
+        *(layout.reshaper for layout in LAYOUTS.values() if layout.reshaper),
+    ]
+    keys = {key for item in tables + steps for key in inspect.signature(item).parameters}
+    page = (ROOT / "docs" / "plans.md").read_text()
+    assert [
+        key
+        for key in keys - {"df", "table", "adtte", "file"}
+        if not re.search(rf"`\[*{key}\]*`", page)
+    ] == []
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    commands = re.findall(r"(?m)^    (\w[\w-]+)", capsys.readouterr().out)
+    assert len(commands) == 5
+    for command in commands:
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
+        (row,) = [line for line in page.splitlines() if line.startswith(f"| `{command}")]
+        assert [
+            flag
+            for flag in re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out)
+            if flag not in row + "--help"
+        ] == []
+
+
+def test_statistical_functions_cite_their_sources():
+    not_statistical = (
+        "wrframe.reading",
+        "wrframe.reshaping",
+        "wrframe.analysis",
+        "wrframe.planning.trial",
+    )
+    functions = [
+        item
+        for name in wr.__all__
+        if inspect.isfunction(item := getattr(wr, name))
+        and not item.__module__.startswith(not_statistical)
+    ]
+    assert len(functions) > 20
+    assert [
+        (f.__name__, h)
+        for f in functions
+        for h in ("Raises", "See Also", "References")
+        if f"{h}\n---" not in inspect.getdoc(f)
+    ] == []

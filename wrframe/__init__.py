@@ -53,6 +53,7 @@ from wrframe.models.weights import propensity_weights
 from wrframe.planning.enumeration import operating_characteristics
 from wrframe.planning.simulation import simulate_power
 from wrframe.planning.sizing import power, power_curve, sample_size
+from wrframe.planning.sizing_all_pairs import power_all_pairs, sample_size_all_pairs
 from wrframe.planning.trial import simulate_trial
 from wrframe.reading.read import read
 from wrframe.reshaping.adam import from_adtte
@@ -100,12 +101,14 @@ __all__ = [
     "net_benefit",
     "operating_characteristics",
     "power",
+    "power_all_pairs",
     "power_curve",
     "propensity_score",
     "propensity_weights",
     "read",
     "risk_score",
     "sample_size",
+    "sample_size_all_pairs",
     "simulate_power",
     "simulate_trial",
     "summary",

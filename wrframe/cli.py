@@ -20,7 +20,8 @@ from wrframe.example import EXAMPLES
 from wrframe.inference.counts import SUMMARY_METHODS, Counts
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
-from wrframe.planning.sizing import power, sample_size
+from wrframe.planning.sizing import decided_and_benefit, power, sample_size
+from wrframe.planning.sizing_all_pairs import power_all_pairs, sample_size_all_pairs
 from wrframe.reporting import files, tables
 from wrframe.reporting.report import check_report_path
 from wrframe.reporting.strict_json import summary_record, to_json
@@ -65,7 +66,35 @@ def _counts(args: argparse.Namespace) -> str:
     return to_text([str(counts), tables.summary(summary)])
 
 
+def _sample_size_all_pairs(args: argparse.Namespace) -> str:
+    if args.exact:
+        raise DataError("--exact is for matched pairs. For all pairs, check with simulate_power.")
+    decided, benefit = decided_and_benefit(args.win_ratio, args.net_benefit, args.p_tie)
+    if benefit == decided:
+        raise DataError("That net benefit leaves no losses, so the win ratio is infinite.")
+    allocation = 1.0 if args.allocation is None else args.allocation
+    ratio = args.win_ratio or (decided + benefit) / (decided - benefit)
+    design = {
+        "win_ratio": ratio,
+        "p_tie": args.p_tie,
+        "alpha": args.alpha,
+        "allocation": allocation,
+    }
+    n_patients = sample_size_all_pairs(**design, power=args.power)
+    reached = power_all_pairs(n_patients, **design)
+    if args.json:
+        return to_json({"n_patients": n_patients, "power": reached, "allocation": allocation})
+    return (
+        f"{n_patients} patients, allocated {allocation:g} treated to 1 control, give {reached:.1%} "
+        f"power for a two-sided test of all pairs at alpha = {args.alpha:g}."
+    )
+
+
 def _sample_size(args: argparse.Namespace) -> str:
+    if args.all_pairs:
+        return _sample_size_all_pairs(args)
+    if args.allocation is not None:
+        raise DataError("--allocation needs --all-pairs, since matched pairs are one to one.")
     design = {key: getattr(args, key) for key in ("win_ratio", "net_benefit", "p_tie", "alpha")}
     n_pairs = sample_size(**design, power=args.power, exact=args.exact)
     reached = power(n_pairs, **design, exact=args.exact)
@@ -135,13 +164,21 @@ def _parser() -> argparse.ArgumentParser:
         "--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: %(default)s"
     )
 
-    add = command("sample-size", _sample_size, "Size a matched trial.", json=True).add_argument
+    add = command(
+        "sample-size", _sample_size, "Size a trial, matched or all pairs.", json=True
+    ).add_argument
     add("--win-ratio", type=float, help="the effect to detect")
     add("--net-benefit", type=float, help="the effect, in place of --win-ratio")
     add("--p-tie", type=float, required=True, help="the share of pairs that tie")
     add("--power", type=float, default=0.8, help="default: %(default)s")
     add("--alpha", type=float, default=0.05, help="two-sided; default: %(default)s")
     add("--exact", action="store_true", help="the smallest size whose exact power is enough")
+    add("--all-pairs", action="store_true", help="size the all-pairs test, and not matched pairs")
+    add(
+        "--allocation",
+        type=float,
+        help="with --all-pairs, treated patients per control; default: 1",
+    )
 
     add = command("example", _example, "Run a worked example.").add_argument
     add("name", choices=list(EXAMPLES))

@@ -10,7 +10,7 @@ from oracle import pairs_of
 from scipy.optimize import linear_sum_assignment
 
 import wrframe as wr
-from wrframe.matching import mahalanobis, nearest
+from wrframe.matching import chains, mahalanobis, nearest
 
 RECIPES = [
     ("nearest", ["x1"]),
@@ -64,7 +64,8 @@ def test_nearest_is_closest_pair_first(seed, sweeps_alone, monkeypatch):
 @pytest.mark.parametrize("seed", range(30))
 def test_mahalanobis_is_closest_pair_first(seed, with_tree, monkeypatch):
     if with_tree:
-        monkeypatch.setattr(mahalanobis, "_SCAN_ALL", 2)
+        monkeypatch.setattr(chains, "_SCAN_ALL", 2)
+        monkeypatch.setattr(mahalanobis, "_LOOKUPS_PER_PAIR", -100)  # so that chains finish
     df, options = case(seed, most=150)
     matched = df.wr.match("trt", treated=1, on=["x1", "x2"], **options)
     assert pairs_of(matched) == oracle.closest_first(df, ["x1", "x2"], **options)

@@ -213,6 +213,15 @@ class Analysis(Printable):
             ``lower`` and ``upper``; ``p_interaction``, by Cochran's Q; ``p_win``, ``p_loss`` and
             ``note``. The ``overall_`` columns hold the whole trial's result, for the forest plot.
 
+        Raises
+        ------
+        DataError
+            If no column is named, or one is absent or has too many levels.
+
+        See Also
+        --------
+        AllPairs.by_stratum : The strata that are pooled into the all-pairs result.
+
         Examples
         --------
         >>> table = wr.analyze_file(wr.datasets.path("udca.toml")).subgroups(["stage"])
@@ -245,6 +254,15 @@ class Analysis(Printable):
             A row per ``analysis`` and ``horizon``: ``p_win``, ``p_loss``, ``estimate``, ``lower``,
             ``upper``, the counts, and a ``note``. Draw it with ``.wr.plot.over_time()`` and
             ``.wr.plot.shares()``.
+
+        Raises
+        ------
+        DataError
+            If no horizon is named, or no endpoint is timed.
+
+        See Also
+        --------
+        wrframe.all_pairs : Takes one `horizon`, and IPCW for the censoring before it.
 
         Examples
         --------
@@ -349,6 +367,15 @@ class Analysis(Printable):
         -------
         Significance
             Its statistic is McNemar's Z, on the raw counts.
+
+        Raises
+        ------
+        DataError
+            If the plan has no matching, is not randomized, or matches on a propensity score.
+
+        See Also
+        --------
+        Analysis.pairing_sensitivity : Matches again under other seeds.
 
         Examples
         --------

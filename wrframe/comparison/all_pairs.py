@@ -194,6 +194,38 @@ def all_pairs(
     -------
     AllPairs
 
+    Raises
+    ------
+    DataError
+        If an arm is empty, an id repeats, IPCW cannot reach the horizon, a weight is negative,
+        covariates are collinear or too many, or imputations hold different patients.
+
+    See Also
+    --------
+    compare : The matched analysis.
+    win_regression : The win ratio between patients of equal risk.
+    propensity_weights : Weights for an observational study.
+
+    Notes
+    -----
+    The strata's `weights` are those of Cochran, Mantel and Haenszel, which suit most trials; in
+    proportion to the pairs, which favours large strata; or equal.
+
+    References
+    ----------
+    - Buyse M. Generalized pairwise comparisons of prioritized outcomes in the two-sample problem.
+      Stat Med 2010;29:3245-3257.
+    - Bebu I, Lachin JM. Large sample inference for a win ratio analysis of a composite outcome
+      based on prioritized components. Biostatistics 2016;17:178-187.
+    - Dong G, Qiu J, Wang D, Vandemeulebroecke M. The stratified win ratio. J Biopharm Stat
+      2018;28:778-796.
+    - Dong G, Mao L, Huang B, et al. The inverse-probability-of-censoring weighting (IPCW) adjusted
+      win ratio statistic: an unbiased estimator in the presence of independent censoring. J
+      Biopharm Stat 2020;30:882-899.
+    - Koch GG, Tangen CM, Jung JW, Amara IA. Issues for covariance analysis of dichotomous and
+      ordered categorical data from randomized clinical trials and non-parametric strategies for
+      addressing them. Stat Med 1998;17:1863-1892.
+
     Examples
     --------
     >>> colon = wr.datasets.load_colon()

@@ -76,7 +76,7 @@ class AllPairs(Printable):
         return replace(found, note=join_notes(found.note, self._note))
 
     def win_ratio(self, method: str = METHOD, confidence_level: float = 0.95) -> Estimate:
-        """Estimate wins over losses, with an interval that is symmetric on the log scale.
+        """Compute the win ratio, with an interval that is symmetric on the log scale.
 
         Parameters
         ----------
@@ -86,6 +86,20 @@ class AllPairs(Printable):
         Returns
         -------
         Estimate
+
+        Raises
+        ------
+        DataError
+            If the method is unknown, or the confidence level is not between 0 and 1.
+
+        See Also
+        --------
+        AllPairs.summary : All three estimands, with their tests.
+
+        References
+        ----------
+        - Bebu I, Lachin JM. Large sample inference for a win ratio analysis of a composite outcome
+          based on prioritized components. Biostatistics 2016;17:178-187.
 
         Examples
         --------
@@ -96,7 +110,7 @@ class AllPairs(Printable):
         return self._estimate("win_ratio", method, confidence_level)
 
     def net_benefit(self, method: str = METHOD, confidence_level: float = 0.95) -> Estimate:
-        """Estimate the share of wins less that of losses, with an interval on the atanh scale.
+        """Compute the share won less the share lost, with an interval on the atanh scale.
 
         Parameters
         ----------
@@ -106,6 +120,20 @@ class AllPairs(Printable):
         Returns
         -------
         Estimate
+
+        Raises
+        ------
+        DataError
+            If the method is unknown, or the confidence level is not between 0 and 1.
+
+        See Also
+        --------
+        AllPairs.summary : All three estimands, with their tests.
+
+        References
+        ----------
+        - Buyse M. Generalized pairwise comparisons of prioritized outcomes in the two-sample
+          problem. Stat Med 2010;29:3245-3257.
 
         Examples
         --------
@@ -116,7 +144,7 @@ class AllPairs(Printable):
         return self._estimate("net_benefit", method, confidence_level)
 
     def win_odds(self, method: str = METHOD, confidence_level: float = 0.95) -> Estimate:
-        """Estimate the ratio in which each tie counts as half a win and half a loss.
+        """Compute the win odds, which count a tie as half a win and half a loss.
 
         Parameters
         ----------
@@ -126,6 +154,20 @@ class AllPairs(Printable):
         Returns
         -------
         Estimate
+
+        Raises
+        ------
+        DataError
+            If the method is unknown, or the confidence level is not between 0 and 1.
+
+        See Also
+        --------
+        AllPairs.summary : All three estimands, with their tests.
+
+        References
+        ----------
+        - Dong G, Hoaglin DC, Qiu J, et al. The win ratio: on interpretation and handling of ties.
+          Stat Biopharm Res 2020;12:99-106.
 
         Examples
         --------
@@ -191,6 +233,22 @@ class AllPairs(Printable):
         Returns
         -------
         Significance
+
+        Raises
+        ------
+        DataError
+            If a test on the patients' scores is asked of an adjusted analysis, or with a `null`.
+
+        See Also
+        --------
+        AllPairs.homogeneity_test : Tests that the strata agree.
+
+        References
+        ----------
+        - Bebu I, Lachin JM. Large sample inference for a win ratio analysis of a composite outcome
+          based on prioritized components. Biostatistics 2016;17:178-187.
+        - Finkelstein DM, Schoenfeld DA. Combining mortality and longitudinal measures in clinical
+          trials. Stat Med 1999;18:1341-1354.
 
         Examples
         --------

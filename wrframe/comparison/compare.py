@@ -120,6 +120,27 @@ def compare(
         ``decided_by`` and ``level``. The last two are missing for a tie. ``wr_unknown_from`` is the
         first level that censoring or a missing value left open. `adjust` adds ``wr_handicap``.
 
+    Raises
+    ------
+    DataError
+        If a pair lacks a patient or has two of one arm, or a column cannot be read as its endpoint
+        needs.
+
+    See Also
+    --------
+    match : Forms the pairs.
+    summary : Estimates from the pair table.
+    all_pairs : The analysis without pairing.
+
+    References
+    ----------
+    - Pocock SJ, Ariti CA, Collier TJ, Wang D. The win ratio: a new approach to the analysis of
+      composite endpoints in clinical trials based on clinical priorities. Eur Heart J
+      2012;33:176-182.
+    - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+      matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+      2022;31:1423-1438.
+
     Examples
     --------
     >>> eyes = pd.DataFrame(

@@ -25,6 +25,7 @@ BLOCK = 1024
 TILE = 8192
 _PAIRS_PER_THREAD = 50_000_000
 _SMALL_GRID = 50_000  # up to this many pairs, plain booleans beat the tables of bit sets
+_BITS = np.uint64(1) << np.arange(64, dtype=np.uint64)
 _LARGE_BLOCK_BYTES = 30_000_000
 _MOST_WORKING_BYTES = 2 * 1024**3
 
@@ -62,7 +63,9 @@ class _Ranking:
         order = np.argsort(theirs)
         self._rank = np.empty(len(theirs), dtype=np.int32)
         self._rank[order] = np.arange(len(theirs))
-        self._prefix_length = np.searchsorted(theirs[order], ours, side="right").astype(np.int32)
+        ascending = np.argsort(ours)  # searching for sorted numbers is several times as fast
+        self._prefix_length = np.empty(len(ours), dtype=np.int32)
+        self._prefix_length[ascending] = np.searchsorted(theirs[order], ours[ascending], "right")
 
     def prefixes(self, start: int) -> tuple[NDArray[np.uint64], NDArray[np.uint16]]:
         """Return a block's prefixes as bit sets, and which prefix is each patient's."""
@@ -70,9 +73,10 @@ class _Ranking:
         order = np.argsort(ranks)
         size = len(order)
         table = np.zeros((size + 1, -(-size // 64)), dtype=np.uint64)
-        table[np.arange(1, size + 1), order // 64] = np.uint64(1) << (order % 64).astype(np.uint64)
+        table[np.arange(1, size + 1), order >> 6] = _BITS[order & 63]
         np.bitwise_or.accumulate(table, axis=0, out=table)
-        runs = np.diff(ranks[order], prepend=-1, append=len(self._rank))
+        edges = np.concatenate([[-1], ranks[order], [len(self._rank)]])
+        runs = edges[1:] - edges[:-1]
         return table, np.repeat(np.arange(size + 1, dtype=np.uint16), runs).take(
             self._prefix_length
         )
@@ -82,9 +86,14 @@ class _Contest:
     """One group of patients against a group of opponents."""
 
     def __init__(
-        self, outcomes: Sequence[Outcome], rows: Ints, opponents: Ints, mass: Floats | None
+        self,
+        outcomes: Sequence[Outcome],
+        rows: Ints,
+        opponents: Ints,
+        mass: Floats | None,
+        counts_endpoints: bool,
     ) -> None:
-        self._mass = mass
+        self._mass, self._counts_endpoints = mass, counts_endpoints
         self._outcomes, self._size = outcomes, len(rows)
         self._rankings = {}
         for position, outcome in enumerate(outcomes):
@@ -97,7 +106,7 @@ class _Contest:
                 )
 
     def play_block(self, start: int) -> tuple[NDArray[np.uint16], Ints, Floats | None]:
-        """Return wins and losses against one block: by patient, by endpoint, and in mass."""
+        """Return wins and losses against one block: by patient, so far, and in mass."""
         tables: dict[tuple[int, int], list[tuple[Mask, Mask]]] = {}
 
         def ask(position: int, tile: slice, number: int) -> tuple[Mask, Mask]:
@@ -109,33 +118,29 @@ class _Contest:
             return ours, theirs
 
         by_patient = np.empty((2, self._size), dtype=np.uint16)
-        by_endpoint = np.zeros((2, len(self._outcomes)), dtype=np.int64)
+        so_far = np.zeros((2, len(self._outcomes)), dtype=np.int64)
         masses = None if self._mass is None else _MassTable(self._mass[start : start + BLOCK])
         in_mass = None if masses is None else np.empty((2, self._size))
         for first in range(0, self._size, TILE):
             tile = slice(first, first + TILE)
-            win, loss = self._outcomes[0].decide(partial(ask, 0, tile))
-            undecided, decided = ~(win | loss), [win, loss]
-            # A word's 64 pairs are each decided once at most, so a byte holds its count.
-            counts = np.zeros((2, *win.shape), dtype=np.uint8)
-            for position, outcome in enumerate(self._outcomes):
-                if position > 0:
-                    win, loss = outcome.decide(partial(ask, position, tile))
-                    win &= undecided
-                    loss &= undecided
-                    if masses is not None:
-                        decided = [decided[0] | win, decided[1] | loss]
-                    if position + 1 < len(self._outcomes):
-                        undecided ^= win
-                        undecided ^= loss
-                for side, bits in enumerate((win, loss)):
-                    found = np.bitwise_count(bits)
-                    counts[side] += found
-                    by_endpoint[side, position] += found.sum(dtype=np.uint32)
-            np.einsum("sij->si", counts, dtype=np.uint16, out=by_patient[:, tile])
+            decided = won, lost = self._outcomes[0].decide(partial(ask, 0, tile))
+            for position, outcome in enumerate(self._outcomes[1:]):
+                if self._counts_endpoints:
+                    so_far[:, position] += [
+                        np.bitwise_count(s).sum(dtype=np.uint32) for s in decided
+                    ]
+                win, loss = outcome.decide(partial(ask, position + 1, tile))
+                undecided = ~(won | lost)
+                won |= np.bitwise_and(win, undecided, out=win)
+                lost |= np.bitwise_and(loss, undecided, out=loss)
+            for side, sets in enumerate(decided):
+                np.einsum(
+                    "ij->i", np.bitwise_count(sets), dtype=np.uint16, out=by_patient[side, tile]
+                )
             if masses is not None and in_mass is not None:
                 in_mass[:, tile] = [masses.total(sets) for sets in decided]
-        return by_patient, by_endpoint, in_mass
+        so_far[:, -1] = by_patient.sum(axis=1)
+        return by_patient, so_far, in_mass
 
 
 def _threads(outcomes: Sequence[Outcome], n_rows: int, n_opponents: int) -> int:
@@ -164,28 +169,37 @@ def score_against(
     opponents: Ints,
     advance: Callable[[int], object],
     mass: Floats | None = None,
+    by_endpoint: Ints | None = None,
 ) -> Scores:
-    """Compare each of `rows` with each of `opponents`, and tell `advance` of the pairs done."""
+    """Compare each of `rows` with each of `opponents`, and tell `advance` of the pairs done.
+
+    `mass` is the opponents'. Counts `by_endpoint` that are known already are not made again.
+    """
     threads = _threads(outcomes, len(rows), len(opponents))
     # Once glibc has freed one large block, it reuses memory in place of returning it to the system
     # after every tile. That spares many page faults, and the block itself is never touched.
     np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
-    contest, starts = _Contest(outcomes, rows, opponents, mass), range(0, len(opponents), BLOCK)
+    contest, starts = (
+        _Contest(outcomes, rows, opponents, mass, by_endpoint is None),
+        range(0, len(opponents), BLOCK),
+    )
     by_patient = np.zeros((2, len(rows)), dtype=np.int64)
-    by_endpoint = np.zeros((2, len(outcomes)), dtype=np.int64)
+    so_far = np.zeros((2, len(outcomes)), dtype=np.int64)
     in_mass = None if mass is None else np.zeros((2, len(rows)))
     with ThreadPoolExecutor(threads) as pool:
         blocks = (pool.map if threads > 1 else map)(contest.play_block, starts)
         try:
             for start, (patients, endpoints, masses) in zip(starts, blocks, strict=True):
                 by_patient += patients
-                by_endpoint += endpoints
+                so_far += endpoints
                 if in_mass is not None and masses is not None:
                     in_mass += masses
                 advance(len(rows) * min(BLOCK, len(opponents) - start))
         finally:
             pool.shutdown(cancel_futures=True)  # so that an interrupt need not wait for the rest
-    return Scores(by_patient, by_endpoint, in_mass)
+    return Scores(
+        by_patient, np.diff(so_far, prepend=0) if by_endpoint is None else by_endpoint, in_mass
+    )
 
 
 def _score_on_grid(
@@ -196,8 +210,12 @@ def _score_on_grid(
     by_endpoint, decided = np.diff(so_far, axis=0).T, np.array(grids[-1])
     in_mass = (None, None) if masses is None else (decided @ masses[1], (masses[0] @ decided)[::-1])
     return (
-        Scores(decided.sum(axis=2), by_endpoint, in_mass[0]),
-        Scores(decided.sum(axis=1)[::-1], by_endpoint[::-1], in_mass[1]),
+        Scores(decided.sum(axis=2, dtype=np.int32).astype(np.int64), by_endpoint, in_mass[0]),
+        Scores(
+            decided.sum(axis=1, dtype=np.int32).astype(np.int64)[::-1],
+            by_endpoint[::-1],
+            in_mass[1],
+        ),
     )
 
 
@@ -213,7 +231,6 @@ def score_both_arms(
         advance(2 * len(ours) * len(theirs))
         return _score_on_grid(outcomes, ours, theirs, masses)
     our_mass, their_mass = (None, None) if masses is None else masses
+    first = score_against(outcomes, ours, theirs, advance, their_mass)
     # Their own pass is cheaper than summing columns of bits.
-    return score_against(outcomes, ours, theirs, advance, their_mass), score_against(
-        outcomes, theirs, ours, advance, our_mass
-    )
+    return first, score_against(outcomes, theirs, ours, advance, our_mass, first.by_endpoint[::-1])

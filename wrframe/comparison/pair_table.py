@@ -99,6 +99,22 @@ def adjusted_counts(pairs: pd.DataFrame) -> Counts:
     Counts
         Whose ``wins``, ``losses`` and ``ties`` need not be whole.
 
+    Raises
+    ------
+    DataError
+        If the table was made without `adjust`.
+
+    See Also
+    --------
+    compare : Takes `adjust`.
+    counts : The raw counts.
+
+    References
+    ----------
+    - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+      matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+      2022;31:1423-1438.
+
     Examples
     --------
     >>> matched = wr.datasets.load_udca().wr.match("trt", treated=1, on="bili")
@@ -123,6 +139,21 @@ def counts(pairs: pd.DataFrame) -> Counts:
     -------
     Counts
 
+    Raises
+    ------
+    DataError
+        If the frame is no pair table, or holds a pair twice.
+
+    See Also
+    --------
+    adjusted_counts : The counts that allow for imperfect matches.
+
+    References
+    ----------
+    - Pocock SJ, Ariti CA, Collier TJ, Wang D. The win ratio: a new approach to the analysis of
+      composite endpoints in clinical trials based on clinical priorities. Eur Heart J
+      2012;33:176-182.
+
     Examples
     --------
     >>> pd.DataFrame({"result": ["win", "win", "loss", "tie"]}).wr.counts()
@@ -134,19 +165,52 @@ def counts(pairs: pd.DataFrame) -> Counts:
 def win_ratio(
     pairs: pd.DataFrame, method: str = DEFAULT_METHOD, confidence_level: float = 0.95
 ) -> Estimate:
-    """Estimate wins over losses.
+    """Compute the matched win ratio and its confidence interval.
 
     Parameters
     ----------
     pairs : DataFrame
         The result of `compare`.
     method : str, default "mover-wilson"
-        Or ``mover-ac``, ``wald``, ``wald-log``, ``pocock``, ``fieller``, ``score``, ``exact``.
+        How the interval is made.
+
+        - ``"mover-wilson"``: the method of variance estimates recovery (MOVER), from Wilson limits.
+          It is always defined, and covers well in small trials. Use it unless you have a reason.
+        - ``"mover-ac"``: MOVER from Agresti-Coull limits, which is a little wider.
+        - ``"score"``: Wilson limits for the share of decided pairs won. Use it where the interval
+          must agree with the McNemar test.
+        - ``"exact"``: Clopper-Pearson limits for that share. Use it where coverage must never fall
+          short.
+        - ``"wald"``, ``"wald-log"``, ``"pocock"`` and ``"fieller"``: Wald's interval for the ratio
+          or its logarithm, Pocock's and Fieller's. They fail with few wins or losses, so use them
+          only to compare with published results.
     confidence_level : float, default 0.95
 
     Returns
     -------
     Estimate
+
+    Raises
+    ------
+    DataError
+        If the frame is no pair table, or the method is unknown or needs whole counts that an
+        adjusted table lacks.
+
+    See Also
+    --------
+    net_benefit, win_odds : The other two estimands.
+    summary : All three, with a test.
+
+    References
+    ----------
+    - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+      matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+      2022;31:1423-1438.
+    - Donner A, Zou GY. Closed-form confidence intervals for functions of the normal mean and
+      standard deviation. Stat Methods Med Res 2012;21:347-359.
+    - Pocock SJ, Ariti CA, Collier TJ, Wang D. The win ratio: a new approach to the analysis of
+      composite endpoints in clinical trials based on clinical priorities. Eur Heart J
+      2012;33:176-182.
 
     Examples
     --------
@@ -159,18 +223,38 @@ def win_ratio(
 def net_benefit(
     pairs: pd.DataFrame, method: str = DEFAULT_METHOD, confidence_level: float = 0.95
 ) -> Estimate:
-    """Estimate the share of wins less the share of losses.
+    """Compute the share of pairs won less the share lost, and its confidence interval.
 
     Parameters
     ----------
     pairs : DataFrame
         The result of `compare`.
     method : {"mover-wilson", "mover-ac", "wald", "score"}, default "mover-wilson"
+        MOVER from Wilson limits suits most trials, and from Agresti-Coull limits is a little wider.
+        Wald's interval needs many pairs. Tango's score interval agrees with the McNemar test.
     confidence_level : float, default 0.95
 
     Returns
     -------
     Estimate
+
+    Raises
+    ------
+    DataError
+        If the frame is no pair table, or the method is unknown or needs whole counts that an
+        adjusted table lacks.
+
+    See Also
+    --------
+    win_ratio, win_odds : The other two estimands.
+
+    References
+    ----------
+    - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+      matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+      2022;31:1423-1438.
+    - Buyse M. Generalized pairwise comparisons of prioritized outcomes in the two-sample problem.
+      Stat Med 2010;29:3245-3257.
 
     Examples
     --------
@@ -183,18 +267,35 @@ def net_benefit(
 def win_odds(
     pairs: pd.DataFrame, method: str = DEFAULT_METHOD, confidence_level: float = 0.95
 ) -> Estimate:
-    """Estimate the ratio in which each tie counts as half a win and half a loss.
+    """Compute the win odds, which count a tie as half a win and half a loss, and their interval.
 
     Parameters
     ----------
     pairs : DataFrame
         The result of `compare`.
     method : {"mover-wilson", "mover-ac", "wald", "score"}, default "mover-wilson"
+        MOVER from Wilson limits suits most trials, and from Agresti-Coull limits is a little wider.
+        Wald's interval needs many pairs. Tango's score interval agrees with the McNemar test.
     confidence_level : float, default 0.95
 
     Returns
     -------
     Estimate
+
+    Raises
+    ------
+    DataError
+        If the frame is no pair table, or the method is unknown or needs whole counts that an
+        adjusted table lacks.
+
+    See Also
+    --------
+    net_benefit : Whose interval is transformed to give this one.
+
+    References
+    ----------
+    - Dong G, Hoaglin DC, Qiu J, et al. The win ratio: on interpretation and handling of ties. Stat
+      Biopharm Res 2020;12:99-106.
 
     Examples
     --------
@@ -218,6 +319,9 @@ def test(
     pairs : DataFrame
         The result of `compare`.
     method : {"mcnemar", "pocock", "exact", "mid-p"}, default "mcnemar"
+        McNemar's Z is the paper's test, and suits most trials. With few decided pairs, the exact
+        binomial test never exceeds its level, and the mid-p test comes nearer to it. Pocock's test
+        rejects too often there, so use it only to compare with published results.
     alternative : {"two-sided", "greater", "less"}, default "two-sided"
         ``"greater"`` means that the treated arm wins more often.
     null : float, default 1
@@ -227,6 +331,25 @@ def test(
     Returns
     -------
     Significance
+
+    Raises
+    ------
+    DataError
+        If the frame is no pair table, or the method is unknown or needs whole counts that an
+        adjusted table lacks.
+
+    See Also
+    --------
+    Analysis.rerandomization_test : A test that matches again under other allocations.
+
+    References
+    ----------
+    - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+      matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+      2022;31:1423-1438.
+    - Pocock SJ, Ariti CA, Collier TJ, Wang D. The win ratio: a new approach to the analysis of
+      composite endpoints in clinical trials based on clinical priorities. Eur Heart J
+      2012;33:176-182.
 
     Examples
     --------
@@ -263,6 +386,23 @@ def summary(
     DataFrame
         The `by` columns, then ``estimand``, ``method``, ``estimate``, ``lower``, ``upper``,
         ``test``, ``pvalue``, ``wins``, ``losses``, ``ties``, ``note`` and ``confidence_level``.
+
+    Raises
+    ------
+    DataError
+        If the frame is no pair table, or the method is unknown or needs whole counts that an
+        adjusted table lacks.
+
+    See Also
+    --------
+    win_ratio : Describes each method.
+    test : Describes each test.
+
+    References
+    ----------
+    - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+      matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+      2022;31:1423-1438.
 
     Examples
     --------
@@ -333,6 +473,20 @@ def breakdown(pairs: pd.DataFrame) -> Frame:
         and ``cumulative_win_ratio``. ``p_win`` and ``p_loss`` are the endpoint's shares of all
         pairs, adjusted if the ratio is. ``unknown`` is the part of ``undecided`` that censoring or
         a missing value left open, on this endpoint or a higher one; the rest are true ties.
+
+    Raises
+    ------
+    DataError
+        If the frame is no pair table, or mixes hierarchies.
+
+    See Also
+    --------
+    summary : The estimates from all the endpoints together.
+
+    References
+    ----------
+    - Buyse M. Generalized pairwise comparisons of prioritized outcomes in the two-sample problem.
+      Stat Med 2010;29:3245-3257.
 
     Examples
     --------

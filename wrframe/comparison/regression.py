@@ -90,6 +90,22 @@ def win_regression(
     -------
     WinRegression
 
+    Raises
+    ------
+    DataError
+        If a term is constant, collinear or tells every winner (separation), or there are too few
+        clusters or too many pairs.
+
+    See Also
+    --------
+    risk_score : A covariate that sums up the others.
+    all_pairs : With `adjust`, the ratio of the whole population in place of that at equal risk.
+
+    References
+    ----------
+    - Mao L, Wang T. A class of proportional win-fractions regression models for composite outcomes.
+      Biometrics 2021;77:1265-1275.
+
     Examples
     --------
     >>> colon = wr.datasets.load_colon()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass
 from functools import partial
 
@@ -69,6 +70,20 @@ class Rematching:
         labels = pool.treated[np.argsort(pool.stratum, kind="stable")]
         np.put_along_axis(treated, shuffles, labels[None], axis=1)
         return self._count(order, pool.relabelled(treated))
+
+    def seconds_for(self, permutations: int, pairings: int) -> float:
+        """Estimate the time of so many repeats, from a few of each kind."""
+        rng, seconds = np.random.default_rng(), 0.0
+        reallocate = partial(self._reallocate, *self.matcher.pool(0))
+        for task, repeats, size in (
+            (reallocate, permutations, self._batch),
+            (self._reseed, pairings, 1),
+        ):
+            if repeats > size:
+                start = time.perf_counter()
+                task(rng, size)
+                seconds += (time.perf_counter() - start) * repeats / size
+        return seconds
 
     def sensitivity(self, test: str, n: int, seed: int, n_jobs: int | None) -> Frame:
         """Return the result under each of `n` other tie-breaking seeds."""

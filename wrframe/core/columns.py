@@ -61,6 +61,7 @@ class Table:
         self._df = df
         self._rows: Ints | None = None
         self._noun = noun
+        self._columns: dict[str, pd.Series[Any]] = {}
         self.id_column = "id" if id is None and "id" in df.columns else id
         if id is not None and id not in df.columns and id == df.index.name:
             self.id_column = None
@@ -80,33 +81,37 @@ class Table:
 
     def take(self, rows: Ints | Flags) -> Table:
         """View some of the rows, which keep their ids and row numbers in messages."""
+        if rows.dtype == bool and rows.all():
+            return self
         view = copy.copy(self)
-        view._rows = self.positions[rows]
+        view._rows, view._columns = self.positions[rows], {}
         return view
 
     @property
     def whole(self) -> Table:
         """The view of all the frame's rows."""
         view = copy.copy(self)
-        view._rows = None
+        view._rows, view._columns = None, {}
         return view
 
     def column(self, name: str) -> pd.Series[Any]:
         """Return one column as it is."""
         if not isinstance(name, str | int):
             raise DataError(f"A column is named by text, not by a {type(name).__name__}.")
+        if name in self._columns:
+            return self._columns[name]
         if name not in self._df.columns:
             raise DataError(f"There is no column {quote(name)}. {suggest(name, self._df.columns)}")
         column = self._df[name]
         if column.ndim != 1:
             raise DataError(f"Several columns are called {quote(name)}. Rename or drop the others.")
-        if str(column.dtype).startswith(
-            "dictionary<"
-        ):  # Arrow's categorical, which pandas half knows
+        # Arrow's own categorical type, which pandas only half knows.
+        if isinstance(column.dtype, pd.ArrowDtype) and str(column.dtype).startswith("dictionary<"):
             import pyarrow as pa
 
             column = pd.Series(pa.array(column).to_pandas().array, column.index, name=name)
-        return column if self._rows is None else column.iloc[self._rows]
+        self._columns[name] = column if self._rows is None else column.take(self._rows)
+        return self._columns[name]
 
     def _own_ids(self) -> pd.Series[Any] | None:
         if self.id_column is not None:
@@ -173,7 +178,7 @@ class Table:
                 "duration as a number, such as of days."
             )
         if column.dtype.kind in "biuf":
-            values = column.to_numpy(dtype=float, na_value=np.nan)
+            values = _as_floats(column)
             if getattr(column.dtype, "numpy_dtype", column.dtype) == np.float32:
                 values = widen_singles(values)
         else:
@@ -214,7 +219,7 @@ class Table:
         """Return 0 or 1, with NaN where missing."""
         column = self.column(name)
         if column.dtype.kind in "biuf":
-            values: Floats = column.to_numpy(dtype=float, na_value=np.nan)
+            values = _as_floats(column)
             values = np.where((values == 0) | (values == 1) | np.isnan(values), values, -1)
         else:
             codes, labels = factorize(column)
@@ -333,6 +338,13 @@ class Table:
             )
         values = self.indicator("is_treated", "Call match again, or name arm= and treated=.")
         return Arms(values == 1, values == 0, [True], [False])
+
+
+def _as_floats(column: pd.Series[Any]) -> Floats:
+    """Return a copy, so that no result follows later edits of the user's frame."""
+    if isinstance(column.dtype, np.dtype):
+        return column.to_numpy().astype(float)
+    return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
 
 
 def widen_singles(values: Floats) -> Floats:

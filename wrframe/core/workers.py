@@ -60,3 +60,8 @@ def run_batches(
             results.append(result)
             advance(size)
     return results
+
+
+def announce(message: str) -> None:
+    """Tell the user something now. It depends on the machine, so it is no warning."""
+    print(f"note: {message}", file=sys.stderr, flush=True)

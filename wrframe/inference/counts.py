@@ -71,7 +71,7 @@ class Counts(Tally):
         )
 
     def win_ratio(self, method: str = DEFAULT_METHOD, confidence_level: float = 0.95) -> Estimate:
-        """Estimate wins over losses.
+        """Compute the matched win ratio and its confidence interval.
 
         Parameters
         ----------
@@ -83,6 +83,21 @@ class Counts(Tally):
         -------
         Estimate
 
+        Raises
+        ------
+        DataError
+            If the method is unknown, or the confidence level is not between 0 and 1.
+
+        See Also
+        --------
+        wrframe.win_ratio : Describes each method, and when to use it.
+
+        References
+        ----------
+        - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+          matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+          2022;31:1423-1438.
+
         Examples
         --------
         >>> print(wr.Counts(10, 3, 71).win_ratio("fieller"))
@@ -92,7 +107,7 @@ class Counts(Tally):
         return self._estimate("win_ratio", method, confidence_level)
 
     def net_benefit(self, method: str = DEFAULT_METHOD, confidence_level: float = 0.95) -> Estimate:
-        """Estimate the share of wins less the share of losses.
+        """Compute the share of pairs won less the share lost, and its confidence interval.
 
         Parameters
         ----------
@@ -103,6 +118,21 @@ class Counts(Tally):
         -------
         Estimate
 
+        Raises
+        ------
+        DataError
+            If the method is unknown, or the confidence level is not between 0 and 1.
+
+        See Also
+        --------
+        wrframe.net_benefit : Describes each method, and when to use it.
+
+        References
+        ----------
+        - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+          matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+          2022;31:1423-1438.
+
         Examples
         --------
         >>> print(wr.Counts(10, 3, 71).net_benefit("wald"))
@@ -111,7 +141,7 @@ class Counts(Tally):
         return self._estimate("net_benefit", method, confidence_level)
 
     def win_odds(self, method: str = DEFAULT_METHOD, confidence_level: float = 0.95) -> Estimate:
-        """Estimate the ratio in which each tie counts as half a win and half a loss.
+        """Compute the win odds, which count a tie as half a win and half a loss.
 
         Parameters
         ----------
@@ -122,6 +152,20 @@ class Counts(Tally):
         Returns
         -------
         Estimate
+
+        Raises
+        ------
+        DataError
+            If the method is unknown, or the confidence level is not between 0 and 1.
+
+        See Also
+        --------
+        wrframe.win_odds : Describes each method, and when to use it.
+
+        References
+        ----------
+        - Dong G, Hoaglin DC, Qiu J, et al. The win ratio: on interpretation and handling of ties.
+          Stat Biopharm Res 2020;12:99-106.
 
         Examples
         --------
@@ -148,6 +192,21 @@ class Counts(Tally):
         Returns
         -------
         Significance
+
+        Raises
+        ------
+        DataError
+            If the test or the alternative is unknown.
+
+        See Also
+        --------
+        wrframe.test : Describes each test, and when to use it.
+
+        References
+        ----------
+        - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+          matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+          2022;31:1423-1438.
 
         Examples
         --------

@@ -81,6 +81,20 @@ def balance(
         each ``before`` and ``after``. A 0/1 covariate has no variance ratio. With weights, the
         column ``weighted`` is true.
 
+    Raises
+    ------
+    DataError
+        If the frame has neither pairs nor weights.
+
+    See Also
+    --------
+    match, propensity_weights : The steps that it checks.
+
+    References
+    ----------
+    - Austin PC. Balance diagnostics for comparing the distribution of baseline covariates between
+      treatment groups in propensity-score matched samples. Stat Med 2009;28:3083-3107.
+
     Examples
     --------
     >>> matched = wr.datasets.load_udca().wr.match("trt", treated=1, on="bili", caliper=0.2)

@@ -1,93 +1,123 @@
 """Closest pair first, on several columns.
 
-Going from any patient to their closest in the other arm, and on from there, must end at two who are
-each other's closest. Closest pair first would form that pair too, and no distance matrix is needed.
+Two patients who are each other's closest will be paired whatever happens elsewhere. So each sweep
+finds everyone's closest with a k-d tree, and takes all such pairs at once. Where the arms lie so
+far apart that sweeps find few, `chains` finishes.
 """
 
 from __future__ import annotations
 
-from collections import deque
+from typing import Any
 
 import numpy as np
+import scipy
 
-from wrframe.core.arrays import Floats, Ints
-from wrframe.matching.pool import Pairs, Pool
+from wrframe.core.arrays import Ints
+from wrframe.matching.chains import follow_chains
+from wrframe.matching.pool import Pairs, Pool, fronts, join_pairs
 
-_SCAN_ALL = 1024  # up to this many sites, measuring them all beats a tree
-_FIRST_NEIGHBOURS = 8
+_UNKNOWN = -1
+# One pair by a chain costs about what a sweep pays to look up this many sites.
+_LOOKUPS_PER_PAIR = 300
+_MOST_CANDIDATES = 4_000_000  # at a time, among sites at equal distances
 
 
-class _Arm:
-    """One arm's unpaired patients, who queue in priority order at each distinct point."""
+class _Sweeps:
+    """Sites, at each of which patients of one arm and stratum queue in priority order."""
 
-    def __init__(self, pool: Pool, rows: Ints) -> None:
+    def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        _, first, sites = np.unique(pool.place[rows], return_index=True, return_inverse=True)
-        self.points = pool.points[rows[first]]
-        self._queues: list[deque[int]] = [deque() for _ in self.points]
-        for site, row in zip(sites.tolist(), rows.tolist(), strict=True):
-            self._queues[site].append(row)
-        self._heads = np.array([queue[0] for queue in self._queues])
-        self.open = np.ones(len(self.points), dtype=bool)
-        self._index()
+        self._queue, self._head, self._end = pool.queues()
+        first = self._queue[self._head]
+        self._points, self._treated = pool.points[first], pool.treated[first]
+        self._radius = min(
+            float(np.linalg.norm(np.ptp(self._points, axis=0))) + 1, (pool.limit + 3) * pool.step
+        )
+        # One more coordinate puts the strata out of each other's reach, so one tree serves them
+        # all.
+        apart = (2 * self._radius * pool.stratum[first])[:, None]
+        self._located = np.hstack([self._points, apart]) if apart.any() else self._points
+        self.open = np.arange(len(first))
+        self._closest = np.full(len(first), _UNKNOWN)
+        self._has_no_rival = np.zeros(len(first), dtype=bool)
+        self.lookups = 0
 
-    def _index(self) -> None:
-        self._indexed, self._wasted = np.flatnonzero(self.open), 0
-        if len(self._indexed) > _SCAN_ALL:
-            from sklearn.neighbors import KDTree
-
-            self._tree = KDTree(self.points[self._indexed])
-
-    def pop(self, site: int) -> int:
-        """Remove the patient at the head of a site."""
-        queue = self._queues[site]
-        row = queue.popleft()
-        if queue:
-            self._heads[site] = queue[0]
-        else:
-            self.open[site] = False
-        return row
-
-    def closest(self, point: Floats) -> int | None:
-        """Return the open site closest to `point`, or None if none is within the caliper."""
-        wanted = _FIRST_NEIGHBOURS
-        while True:
-            if self._wasted > len(self._indexed):
-                self._index()
-            complete = len(self._indexed) <= max(wanted, _SCAN_ALL)
-            sites = self._indexed
-            if not complete:
-                sites = sites[self._tree.query(point[None], wanted, return_distance=False)[0]]
-            steps = self._pool.steps(np.sqrt(((self.points[sites] - point) ** 2).sum(axis=1)))
-            usable = self.open[sites] & (steps <= self._pool.limit)
-            least = steps.min(initial=np.inf, where=usable)
+    def _settle_ties(self, tree: Any, sites: Ints, others: Ints, wanted: int) -> None:
+        """Choose by exact steps and priority, where a tie or the caliper is too close to call."""
+        pool, wanted = self._pool, min(wanted, len(others))
+        for some in np.array_split(sites, 1 + len(sites) * wanted // _MOST_CANDIDATES):
+            found = tree.query(self._located[some], wanted, distance_upper_bound=self._radius)[
+                1
+            ].reshape(len(some), wanted)
+            candidates = others[found % len(others)]
+            steps = pool.steps(
+                np.sqrt(((self._points[candidates] - self._points[some, None]) ** 2).sum(axis=2))
+            )
+            steps[found == len(others)] = np.inf
+            least = steps.min(axis=1)
+            tied = steps == least[:, None]
+            best = np.where(tied, self._queue[self._head[candidates]], len(self._queue)).argmin(
+                axis=1
+            )
+            self._closest[some] = np.where(
+                least <= pool.limit, candidates[np.arange(len(some)), best], _UNKNOWN
+            )
+            self._has_no_rival[some] = tied.sum(axis=1) == 1
             # Unless the search saw past that distance, a site that it missed could tie.
-            if complete or steps[-1] > min(least, self._pool.limit) + 1:
-                tied = sites[usable & (steps == least)]
-                return int(tied[self._heads[tied].argmin()]) if len(tied) else None
-            self._wasted += wanted
-            wanted *= 4
+            if wanted < len(others) and (unsure := steps[:, -1] <= least + 1).any():
+                self._settle_ties(tree, some[unsure], others, 4 * wanted)
 
+    def _look_up(self, sites: Ints, others: Ints) -> None:
+        """Find the closest of `others` to each site, if any is within the caliper."""
+        tree: Any = scipy.spatial.KDTree(
+            self._located[others], balanced_tree=False, compact_nodes=False
+        )
+        distance, found = tree.query(self._located[sites], 2, distance_upper_bound=self._radius)
+        within, margin = found[:, 0] < len(others), 6 * self._pool.step
+        self._closest[sites[within]], self._has_no_rival[sites] = others[found[within, 0]], True
+        close_call = within & (distance[:, 0] + margin > np.minimum(distance[:, 1], self._radius))
+        if close_call.any():
+            self._settle_ties(tree, sites[close_call], others, 8)
 
-def _follow_chains(pool: Pool, fewer: Ints, more: Ints) -> Pairs:
-    arms = _Arm(pool, fewer), _Arm(pool, more)
-    found: tuple[list[int], list[int]] = [], []
-    for start in range(len(arms[0].points)):
-        chain: list[int] = []
-        while chain or arms[0].open[start]:
-            chain = chain or [start]
-            side = (len(chain) - 1) % 2
-            site = arms[1 - side].closest(arms[side].points[chain[-1]])
-            if site is None:
-                arms[side].open[chain.pop()] = False
-            elif len(chain) > 1 and site == chain[-2]:
-                found[side].append(arms[side].pop(chain.pop()))
-                found[1 - side].append(arms[1 - side].pop(chain.pop()))
-            else:
-                chain.append(site)
-    return np.array(found[0], dtype=np.int64), np.array(found[1], dtype=np.int64)
+    def sweep(self) -> Pairs:
+        """Pair the sites that are each other's closest, and close those that have none."""
+        closest, is_treated = self._closest, self._treated[self.open]
+        arms, self.lookups = (self.open[is_treated], self.open[~is_treated]), len(self.open) // 8
+        for ours, theirs in (arms, arms[::-1]):
+            if len(theirs) and len(lost := ours[closest[ours] == _UNKNOWN]):
+                self._look_up(lost, theirs)
+                self.lookups += len(lost)
+        self.open = self.open[closest[self.open] != _UNKNOWN]
+        first = self.open[self._treated[self.open] & (closest[closest[self.open]] == self.open)]
+        second, waiting = closest[first], self._end - self._head
+        whole_queues = self._has_no_rival[first] & self._has_no_rival[second]
+        counts = np.where(whole_queues, np.minimum(waiting[first], waiting[second]), 1)
+        pairs = (
+            fronts(self._queue, self._head[first], counts),
+            fronts(self._queue, self._head[second], counts),
+        )
+        self._head[first] += counts
+        self._head[second] += counts
+        self.open = self.open[self._head[self.open] < self._end[self.open]]
+        # A site stays the closest until it loses its first patient.
+        changed = self._end - self._head < waiting
+        closest[self.open[changed[closest[self.open]]]] = _UNKNOWN
+        return pairs
+
+    def waiting(self) -> Ints:
+        """Return the patients who may yet be paired, in priority order."""
+        return np.sort(
+            fronts(self._queue, self._head[self.open], (self._end - self._head)[self.open])
+        )
 
 
 def pair_nearest_in_space(pool: Pool) -> Pairs:
     """Take pairs in the order of (distance in steps, lower priority, higher priority)."""
-    return pool.each_stratum(_follow_chains)
+    sweeps, found, debt = _Sweeps(pool), [], 0
+    while len(sweeps.open) and debt <= 2 * len(pool.treated):
+        found.append(sweeps.sweep())
+        debt = max(0, debt + sweeps.lookups - _LOOKUPS_PER_PAIR * len(found[-1][0]))
+    if len(rest := sweeps.waiting()):
+        first, second = pool.take(rest).each_stratum(follow_chains)
+        found.append((rest[first], rest[second]))
+    return join_pairs(found)

@@ -98,6 +98,19 @@ class Matcher:
         leads = pool.treated[first]
         return np.where(leads, first, second), np.where(leads, second, first)
 
+    def pairs(self, seed: int) -> Pairs:
+        """Return each pair's treated and control position among the scored patients."""
+        order, pool = self.pool(seed)
+        ours, theirs = self.pair_up(pool)
+        if not len(ours):
+            raise DataError(
+                "There are no pairs: no treated patient has a control within the caliper and the "
+                "exact strata. Widen the caliper, or match exactly on fewer columns."
+            )
+        # In order of priority, which neither row order nor the arms' names can change.
+        by_priority = np.argsort(np.minimum(ours, theirs))
+        return order[ours[by_priority]], order[theirs[by_priority]]
+
 
 def _read_scores(table: Table, names: list[str]) -> Floats:
     if not names:
@@ -144,20 +157,11 @@ def assign_pairs(
     # The step that made a score has already named the patients who have none.
     if unscored.any() and not all(is_ours(df, name) for name in matcher.names):
         warn(f"{few(matcher.names)} is missing for {table.who(unscored)}. They stay unpaired.")
-    order, pool = matcher.pool(seed)
-    ours, theirs = matcher.pair_up(pool)
-    if not len(ours):
-        raise DataError(
-            "There are no pairs: no treated patient has a control within the caliper and the "
-            "exact strata. Widen the caliper, or match exactly on fewer columns."
-        )
+    ours, theirs = matcher.pairs(seed)
     if not adjusted:
-        _warn_of_imbalance(matcher.scores, order[ours], order[theirs], matcher.names)
-    # Pairs are numbered by priority, which neither row order nor the arms' names can change.
-    leader = np.minimum(ours, theirs)
-    number = np.cumsum(np.bincount(leader))[leader]
+        _warn_of_imbalance(matcher.scores, ours, theirs, matcher.names)
     pair = np.zeros(len(df), dtype=np.int64)
-    pair[matcher.rows[order[ours]]] = pair[matcher.rows[order[theirs]]] = number
+    pair[matcher.rows[ours]] = pair[matcher.rows[theirs]] = np.arange(1, len(ours) + 1)
     return pd.arrays.IntegerArray(pair, mask=pair == 0)
 
 
@@ -189,7 +193,9 @@ def match(
     on : str or list of str, default "risk_score"
         The score. Several columns mean Mahalanobis distance.
     method : {"nearest", "optimal", "rank"}, default "nearest"
-        Closest pair first; the most pairs at the least total squared distance; or equal ranks.
+        ``"nearest"`` takes the closest pair first, and suits most trials. ``"optimal"`` forms the
+        most pairs at the least total squared distance: use it when a caliper loses too many.
+        ``"rank"`` pairs equal ranks, as Pocock did: use it to repeat a published analysis.
     caliper : float, optional
         The widest pair allowed, in standard deviations of the score (or in Mahalanobis distance).
     exact : str or list of str, optional
@@ -197,13 +203,43 @@ def match(
     id : str, optional
         The patient's id; by default the column ``id``, else the index.
     seed : int, default 0
-        With the ids, it settles equal distances.
+        With the ids, it settles equal distances at random.
 
     Returns
     -------
     DataFrame
         Every row, in order, with ``pair`` (missing when unpaired) and ``is_treated`` (missing in
         other arms).
+
+    Raises
+    ------
+    DataError
+        If no pair can be formed, an id repeats, or the problem is too large for ``"optimal"``.
+
+    See Also
+    --------
+    risk_score, propensity_score : Scores to match on.
+    balance : Checks the result.
+    compare : Compares the pairs.
+
+    Notes
+    -----
+    Ties are broken reproducibly, from `seed` and the patient's id. A patient's priority is
+    ``mix(word XOR mix(seed))``, where ``mix`` is one step of SplitMix64. An id that is or spells a
+    whole number is its own word, modulo 2**64. Any other id's word is the 8-byte BLAKE2b digest of
+    its UTF-8 text, little-endian, without outer spaces and with a decimal in its shortest form.
+    Equal words are ordered by their text. With e at 1e-10 standard deviations, scores within e of
+    the next are one score, and ``"nearest"`` takes pairs in the order of round(distance / e), then
+    the lower priority, then the higher. The other methods use the same priorities.
+
+    References
+    ----------
+    - Pocock SJ, Ariti CA, Collier TJ, Wang D. The win ratio: a new approach to the analysis of
+      composite endpoints in clinical trials based on clinical priorities. Eur Heart J
+      2012;33:176-182.
+    - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+      matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+      2022;31:1423-1438.
 
     Examples
     --------

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wrframe.core.arrays import Flags, Floats, Ints
-from wrframe.matching.pool import Pairs, Pool, join_pairs
+from wrframe.matching.pool import Pairs, Pool, fronts, join_pairs
 
 # A sweep over all sites costs about what the heap pays for one pair per this many sites.
 _SITES_PER_PAIR = 100
@@ -33,8 +33,7 @@ class _Sites:
 
     def front(self, sites: Ints, counts: Ints) -> Ints:
         """Return the first `counts` patients of each of `sites`, end to end."""
-        offsets = np.repeat(self.head[sites] - (np.cumsum(counts) - counts), counts)
-        return np.asarray(self.queue[offsets + np.arange(len(offsets))])
+        return fronts(self.queue, self.head[sites], counts)
 
     def take(self, left: Ints, counts: Ints) -> Pairs:
         """Pair `counts` patients from each `left` site with as many from its right neighbour."""
@@ -58,14 +57,8 @@ class _Sites:
 
 
 def _line_up(pool: Pool) -> _Sites:
-    n = len(pool.treated)
-    site = pool.place
-    if pool.stratum.any():
-        site = np.unique(pool.stratum * n + site, return_inverse=True)[1]
-    site, queue = np.divmod(np.sort((2 * site + pool.treated) * n + np.arange(n)), n)
-    head = np.flatnonzero(np.diff(site, prepend=-1))
+    queue, head, end = pool.queues()
     first = queue[head]
-    end = np.append(head[1:], n)
     return _Sites(queue, head, end, pool.score[first], pool.stratum[first], pool.treated[first])
 
 

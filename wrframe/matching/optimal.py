@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+from typing import Any
+
 import numpy as np
 import scipy
 
-from wrframe.core.arrays import Ints
+from wrframe.core.arrays import Flags, Floats, Ints
+from wrframe.core.workers import progress
 from wrframe.errors import DataError
-from wrframe.matching.pool import STEPS_PER_SD, Pairs, Pool
+from wrframe.matching.pool import STEPS_PER_SD, Pairs, Pool, join_pairs
 
 _MOST_ALIGNMENT_CELLS = 2_000_000_000  # two bits each
+_CELLS_SIDE_BY_SIDE = 100_000_000
 _MOST_MATRIX_CELLS = 25_000_000  # a few floats each
 # In squared SDs: enough to outweigh rounding error, so that priority settles equal totals.
 _TIE_BREAK = 1e-11
@@ -32,48 +37,130 @@ def _windows(pool: Pool, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
     return np.searchsorted(theirs, ours - radius), np.searchsorted(theirs, ours + radius, "right")
 
 
-def _first_in_queue(pool: Pool, rows: Ints, chosen: list[int]) -> Ints:
+def _first_in_queue(pool: Pool, rows: Ints, chosen: Ints) -> Ints:
     """Among patients with one score, give the places to those of lowest priority."""
     score = pool.score[rows]
-    taken = score[chosen[::-1]]
+    taken = score[chosen]
     within = np.arange(len(taken)) - np.searchsorted(taken, taken)
     return rows[np.searchsorted(score, taken) + within]
 
 
-def _align(pool: Pool, fewer: Ints, more: Ints) -> Pairs:
-    """Match on a line, where some best pairing has no crossing, by dynamic programming."""
-    rows, columns = pool.by_score(fewer), pool.by_score(more)
-    starts, stops = _windows(pool, rows, columns)
-    _check_size(int((stops - starts).sum()), _MOST_ALIGNMENT_CELLS)
-    sd, theirs = pool.step * STEPS_PER_SD, pool.score[columns]
-    # Ranks within the stratum, so that a stratum's pairs do not depend on the other strata.
-    everyone = np.sort(np.concatenate([rows, columns]))
-    row_bias, bias = (
-        np.searchsorted(everyone, r) * _TIE_BREAK / len(everyone) for r in (rows, columns)
-    )
+class _Alignment:
+    """Matching on a line, where some best pairing has no crossing, by dynamic programming.
 
-    # best[j] is -pairs + cost * 1j with the first j columns: NumPy orders complex numbers by their
-    # real part first, which is the order wanted here.
-    best, filled, moves = np.zeros(len(columns) + 1, dtype=complex), 0, []
-    for score, own_bias, start, stop in zip(pool.score[rows], row_bias, starts, stops, strict=True):
-        best[filled : stop + 1], filled = best[filled], stop
-        cost = ((theirs[start:stop] - score) / sd) ** 2 + bias[start:stop] + own_bias
-        paired, skipped = best[start:stop] + (cost * 1j - 1), best[start + 1 : stop + 1]
-        chosen = np.minimum.accumulate(np.minimum(paired, skipped))
-        moves.append(np.packbits([chosen == skipped, chosen == paired], axis=1))
-        skipped[:] = chosen
+    Strata of one shape, such as the copies of a permutation test, go through it side by side: every
+    array has a column for each.
+    """
 
-    firsts, seconds, column = [], [], len(columns)
-    for row in reversed(range(len(rows))):
-        start, column = int(starts[row]), min(column, int(stops[row]))
-        skips, pairs = np.unpackbits(moves[row], axis=1)
-        while column > start and not skips[column - 1 - start]:
-            column -= 1
-            if pairs[column - start]:
-                firsts.append(row)
-                seconds.append(column)
-                break
-    return _first_in_queue(pool, rows, firsts), _first_in_queue(pool, columns, seconds)
+    def __init__(self, pool: Pool, strata: Sequence[Pairs]) -> None:
+        self._pool = pool
+        self._rows, self._columns = (np.column_stack(arm) for arm in zip(*strata, strict=True))
+        windows = [_windows(pool, rows, columns) for rows, columns in strata]
+        self._starts, self._stops = (np.column_stack(ends) for ends in zip(*windows, strict=True))
+        _check_size(int((self._stops - self._starts).sum(axis=0).max()), _MOST_ALIGNMENT_CELLS)
+        self._spans = list(
+            zip(self._starts.min(axis=1).tolist(), self._stops.max(axis=1).tolist(), strict=True)
+        )
+
+    def _costs(self) -> Iterator[Floats]:
+        """Give each row's cost with each column of its span."""
+        pool, everyone = self._pool, np.concatenate([self._rows, self._columns])
+        # Ranks within the stratum, so that a stratum's pairs do not depend on the other strata.
+        ranks = np.argsort(np.argsort(everyone, axis=0), axis=0) * _TIE_BREAK / len(everyone)
+        row_bias, bias = np.split(ranks, [len(self._rows)])
+        sd, theirs = pool.step * STEPS_PER_SD, pool.score[self._columns]
+        for score, own_bias, (start, stop) in zip(
+            pool.score[self._rows], row_bias, self._spans, strict=True
+        ):
+            cost = theirs[start:stop] - score
+            cost /= sd
+            cost *= cost
+            cost += bias[start:stop]
+            cost += own_bias
+            yield cost
+
+    def _moves_without_caliper(self) -> Iterator[tuple[Flags, Flags]]:
+        """Give, for each row, where it is best left out and where best paired. All are paired."""
+        best: Any = 0.0
+        never = np.zeros((self._spans[0][1], self._rows.shape[1]), dtype=bool)
+        for paired in self._costs():
+            paired += best
+            best = np.minimum.accumulate(paired, axis=0)
+            yield never, best == paired
+
+    def _moves_within_caliper(self) -> Iterator[tuple[Flags, Flags]]:
+        # best[j] is -pairs + cost * 1j with the first j columns: NumPy orders complex numbers by
+        # their real part first, which is the order wanted here.
+        best, filled = np.zeros((len(self._columns) + 1, self._rows.shape[1]), dtype=complex), 0
+        place = np.arange(len(self._columns), dtype=np.int32)[:, None]
+        starts, stops = self._starts.astype(np.int32), self._stops.astype(np.int32)
+        for cost, own_start, own_stop, (start, stop) in zip(
+            self._costs(), starts, stops, self._spans, strict=True
+        ):
+            best[filled : stop + 1], filled = best[filled], stop
+            allowed = (place[start:stop] >= own_start) & (place[start:stop] < own_stop)
+            paired, skipped = best[start:stop].copy(), best[start + 1 : stop + 1]
+            paired.real -= allowed
+            paired.imag += cost
+            chosen = np.minimum.accumulate(np.minimum(paired, skipped), axis=0)
+            yield chosen == skipped, (chosen == paired) & allowed
+            skipped[:] = chosen
+
+    def pairs(self) -> list[Pairs]:
+        """Return each stratum's pairs."""
+        n_rows, n_strata = self._rows.shape
+        has_caliper = self._pool.limit < np.inf
+        moves = []
+        with progress(n_rows, "Matching optimally") as advance:
+            for both in (
+                self._moves_within_caliper() if has_caliper else self._moves_without_caliper()
+            ):
+                moves.append(np.packbits(both))
+                advance(1)
+        partner, column, each = (
+            np.full((n_rows, n_strata), -1),
+            np.full(n_strata, len(self._columns)),
+            np.arange(n_strata),
+        )
+        for row, (start, stop) in reversed(list(enumerate(self._spans))):
+            if start == stop:
+                continue
+            skips, pairs = (
+                np.unpackbits(moves[row], count=2 * (stop - start) * n_strata)
+                .view(bool)
+                .reshape(2, -1, n_strata)
+            )
+            # Going down from the column reached, stop at the first where this row was settled.
+            settled = (skips | pairs) & (np.arange(start, stop)[:, None] < column)
+            last = stop - start - 1 - settled[::-1].argmax(axis=0)
+            is_paired = settled[last, each] & ~skips[last, each]
+            partner[row] = np.where(is_paired, start + last, -1)
+            column = np.minimum(column, start + last + ~is_paired)
+        return [
+            (
+                _first_in_queue(self._pool, rows, np.flatnonzero(own >= 0)),
+                _first_in_queue(self._pool, columns, own[own >= 0]),
+            )
+            for rows, columns, own in zip(self._rows.T, self._columns.T, partner.T, strict=True)
+        ]
+
+
+def _align(pool: Pool) -> Pairs:
+    """Match on one score."""
+    by_shape: dict[tuple[int, int], list[Pairs]] = {}
+    for fewer, more in pool.strata():
+        by_shape.setdefault((len(fewer), len(more)), []).append(
+            (pool.by_score(fewer), pool.by_score(more))
+        )
+    found = []
+    for (n_fewer, n_more), strata in by_shape.items():
+        if n_fewer == n_more and pool.limit == np.inf:  # with nobody to leave out, equal ranks pair
+            found += strata
+            continue
+        together = max(1, _CELLS_SIDE_BY_SIDE // (n_fewer * n_more))
+        for first in range(0, len(strata), together):
+            found += _Alignment(pool, strata[first : first + together]).pairs()
+    return join_pairs(found)
 
 
 def _assign(pool: Pool, fewer: Ints, more: Ints) -> Pairs:
@@ -91,4 +178,4 @@ def _assign(pool: Pool, fewer: Ints, more: Ints) -> Pairs:
 
 def pair_optimally(pool: Pool) -> Pairs:
     """Form the most pairs that the caliper allows, at the least total squared distance."""
-    return pool.each_stratum(_align if pool.points.shape[1] == 1 else _assign)
+    return _align(pool) if pool.points.shape[1] == 1 else pool.each_stratum(_assign)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -17,8 +17,14 @@ Pairs: TypeAlias = tuple[Ints, Ints]
 
 def join_pairs(parts: Sequence[Pairs]) -> Pairs:
     """Put sets of pairs end to end."""
-    firsts, seconds = zip(*parts, strict=True)
+    firsts, seconds = zip((np.arange(0), np.arange(0)), *parts, strict=True)
     return np.concatenate(firsts), np.concatenate(seconds)
+
+
+def fronts(queue: Ints, heads: Ints, counts: Ints) -> Ints:
+    """Return the first `counts` patients from each of `heads` on, end to end."""
+    offsets = np.repeat(heads - (np.cumsum(counts) - counts), counts)
+    return np.asarray(queue[offsets + np.arange(len(offsets))])
 
 
 @dataclass(frozen=True)
@@ -63,23 +69,47 @@ class Pool:
         return np.rint(distance / self.step)
 
     def by_score(self, rows: Ints) -> Ints:
-        """Sort rows that are in priority order by score."""
-        return rows[np.argsort(self.score[rows], kind="stable")]
+        """Sort rows by score, and then by priority."""
+        return np.asarray(np.sort(self.place[rows] * len(self.place) + rows) % len(self.place))
 
-    def each_stratum(self, pair_up: Callable[[Pool, Ints, Ints], Pairs]) -> Pairs:
-        """Call ``pair_up(pool, fewer, more)`` on the two arms of each stratum.
+    def strata(self) -> Iterator[Pairs]:
+        """Give the two arms of each stratum that has both, the smaller first.
 
-        The smaller arm goes first or, of equal arms, the one with the lowest priority in it. So the
-        algorithm never learns which is treated, and swapping the arms cannot change the pairs.
+        Of equal arms, the one with the lowest priority in it goes first. So an algorithm never
+        learns which is treated, and swapping the arms cannot change the pairs.
         """
         order = np.argsort(self.stratum, kind="stable")
-        found = [(order[:0], order[:0])]
         for rows in np.split(order, np.flatnonzero(np.diff(self.stratum[order])) + 1):
             leading = self.treated[rows] == self.treated[rows[0]]
             fewer, more = sorted((rows[leading], rows[~leading]), key=len)
             if len(fewer):
-                found.append(pair_up(self, fewer, more))
-        return join_pairs(found)
+                yield fewer, more
+
+    def each_stratum(self, pair_up: Callable[[Pool, Ints, Ints], Pairs]) -> Pairs:
+        """Call ``pair_up(pool, fewer, more)`` on each of the `strata`."""
+        return join_pairs([pair_up(self, fewer, more) for fewer, more in self.strata()])
+
+    def queues(self) -> tuple[Ints, Ints, Ints]:
+        """Queue the patients who share a stratum, a point and an arm, in priority order.
+
+        Returns the queues end to end, and where each starts and ends.
+        """
+        n, site = len(self.treated), self.place
+        if self.stratum.any():
+            site = np.unique(self.stratum * n + site, return_inverse=True)[1]
+        site, queue = np.divmod(np.sort((2 * site + self.treated) * n + np.arange(n)), n)
+        head = np.flatnonzero(np.diff(site, prepend=-1))
+        return queue, head, np.append(head[1:], n)
+
+    def take(self, rows: Ints) -> Pool:
+        """Return the pool of some patients, given in priority order."""
+        return replace(
+            self,
+            points=self.points[rows],
+            place=self.place[rows],
+            treated=self.treated[rows],
+            stratum=self.stratum[rows],
+        )
 
     def relabelled(self, treated: Flags) -> Pool:
         """Stack one copy of the pool for each row of `treated`, each in strata of its own."""

@@ -74,6 +74,20 @@ def propensity_score(
     DataFrame
         With ``propensity_score``. It is missing in other arms, and where a covariate is.
 
+    Raises
+    ------
+    DataError
+        If a covariate is constant or collinear, or the model has no finite fit.
+
+    See Also
+    --------
+    match, propensity_weights : The two ways to use the score.
+
+    References
+    ----------
+    - Rosenbaum PR, Rubin DB. The central role of the propensity score in observational studies for
+      causal effects. Biometrika 1983;70:41-55.
+
     Examples
     --------
     >>> scored = wr.datasets.load_udca().wr.propensity_score(["stage", "bili"], "trt", treated=1)

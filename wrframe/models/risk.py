@@ -149,6 +149,19 @@ def fit_risk_model(
         A level of a text or categorical covariate is named ``column=level``. The attribute
         ``training_data_`` holds the frame that lifelines' diagnostics need, indexed by row number.
 
+    Raises
+    ------
+    DataError
+        If a covariate is constant or collinear, or the model has no finite fit.
+
+    See Also
+    --------
+    risk_score : Adds the model's linear predictor to the frame.
+
+    References
+    ----------
+    - Cox DR. Regression models and life-tables. J R Stat Soc B 1972;34:187-220.
+
     Examples
     --------
     >>> model = wr.fit_risk_model(wr.datasets.load_colon(), ["age", "node4"], "death")
@@ -176,7 +189,8 @@ def risk_score(
     df : DataFrame
         One row per patient.
     covariates : str or list of str
-        Numeric, boolean, text or categorical columns. Leave the arm out.
+        Numeric columns are treated as continuous, and text or categorical ones as factors. Leave
+        the arm out.
     outcome : endpoint or list of endpoints
         A time to event, or several for the time to the first. Horizons apply; thresholds do not.
     penalizer : float, default 0
@@ -190,6 +204,23 @@ def risk_score(
     -------
     DataFrame
         With ``risk_score``, the centred linear predictor. It is missing where a covariate is.
+
+    Raises
+    ------
+    DataError
+        If a covariate is constant or collinear, or the model has no finite fit.
+
+    See Also
+    --------
+    fit_risk_model : The model itself.
+    match : Pairs patients on the score.
+
+    References
+    ----------
+    - Cox DR. Regression models and life-tables. J R Stat Soc B 1972;34:187-220.
+    - Pocock SJ, Ariti CA, Collier TJ, Wang D. The win ratio: a new approach to the analysis of
+      composite endpoints in clinical trials based on clinical priorities. Eur Heart J
+      2012;33:176-182.
 
     Examples
     --------

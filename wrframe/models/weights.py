@@ -107,6 +107,21 @@ def propensity_weights(
     DataFrame
         With ``weight``, which is missing where the score is, and ``is_treated``, for `balance`.
 
+    Raises
+    ------
+    DataError
+        If the score is absent, or holds probabilities in place of log odds.
+
+    See Also
+    --------
+    propensity_score : Fits the score.
+    all_pairs, balance : Take the weights as `patient_weights`.
+
+    References
+    ----------
+    - Li F, Morgan KL, Zaslavsky AM. Balancing covariates via propensity score weighting. J Am Stat
+      Assoc 2018;113:390-400.
+
     Examples
     --------
     >>> scored = wr.datasets.load_udca().wr.propensity_score(["stage", "bili"], "trt", treated=1)

@@ -81,6 +81,21 @@ def operating_characteristics(
         interval neither covers nor rejects, and ``mean_width`` is over the bounded ones, beside
         ``p_unbounded`` and ``p_undefined``.
 
+    Raises
+    ------
+    DataError
+        If there are too many pairs, or the chances add up to more than 1.
+
+    See Also
+    --------
+    power : The power of a larger trial.
+
+    References
+    ----------
+    - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+      matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+      2022;31:1423-1438.
+
     Examples
     --------
     >>> table = wr.operating_characteristics(30, p_win=0.1, p_loss=0.1)

@@ -3,50 +3,182 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from wrframe.analysis.analyze import analyze
 from wrframe.analysis.plan import Plan
+from wrframe.analysis.recipe import Recipe
+from wrframe.analysis.steps import Steps
+from wrframe.comparison.all_pairs_result import findings_of
+from wrframe.comparison.compare import handicaps
+from wrframe.comparison.regression import TREATED_TERM
+from wrframe.comparison.verdicts import decide_pairs, result_codes
 from wrframe.core import arguments
+from wrframe.core.arrays import Floats
+from wrframe.core.columns import Table
 from wrframe.core.workers import run_batches
-from wrframe.errors import DataError, collect_warnings, warn
+from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.continuous import Continuous
+from wrframe.endpoints.recurrent import Recurrent
+from wrframe.endpoints.time_to_event import TimeToEvent
+from wrframe.errors import DataError, collect_warnings, few, quote, warn
 from wrframe.frame import Frame, as_frame
+from wrframe.inference.adjusted_counts import adjusted_weights
+from wrframe.inference.results import Tally
+from wrframe.inference.significance import matched_test
+from wrframe.planning.design import TrialDesign
 from wrframe.planning.trial import simulate_trial
 
 _BATCH = 5  # it decides the random streams, so changing it changes every seeded result
-_SHARES = {"wins": "p_win", "losses": "p_loss", "ties": "p_tie"}
 
 
-def _one_trial(plan: Plan, trial: pd.DataFrame) -> list[dict[str, Any]]:
-    """Return a record for each analysis. A failed matching does not cost the all-pairs result."""
-    try:
-        summary = analyze(trial, plan).summary()
-    except DataError as error:
-        if plan.matching is None:
-            raise
-        failure = {"analysis": "matched", "pvalue": np.nan, "error": str(error)}
-        return [failure, *_one_trial(replace(plan, matching=None), trial)]
-    return [
-        {str(key): value for key, value in record.items()}
-        for record in summary.drop_duplicates("analysis").to_dict("records")
-    ]
+_SHARES = ["p_win", "p_loss", "p_tie"]
+_CANNOT_SIMULATE = ("pair", "patient_weights", "cluster", "imputation")
+_LARGEST_THRESHOLD = 2  # in standard deviations; beyond it, a score decides under a sixth of pairs
+
+Record: TypeAlias = dict[str, Any]
+Analyses: TypeAlias = dict[str, tuple[Recipe, Callable[[Steps, pd.DataFrame], Record]]]
+
+
+def _record(pvalue: float, tally: Tally, shares: Floats | None = None) -> Record:
+    won, lost = (
+        (tally.wins / tally.n_pairs, tally.losses / tally.n_pairs) if shares is None else shares
+    )
+    return {
+        "pvalue": pvalue,
+        "p_win": won,
+        "p_loss": lost,
+        "p_tie": 1 - won - lost,
+        "n_pairs": tally.n_pairs,
+    }
+
+
+def _matched(steps: Steps, trial: pd.DataFrame) -> Record:
+    """Match and compare in arrays, since making the two frames would double a trial's time."""
+    recipe, table, arms = steps.recipe, Table(trial, steps.id), steps.arms(trial)
+    assert recipe.matching is not None
+    matcher = steps.matcher(trial, arms)
+    paired = table.take(matcher.rows[np.concatenate(matcher.pairs(recipe.matching.seed))])
+    outcomes = [endpoint._outcome(paired) for endpoint in recipe.cut_endpoints]
+    result = result_codes(decide_pairs(outcomes, *np.arange(len(paired)).reshape(2, -1)))
+    weights = None
+    if steps.is_adjusted and steps.score is not None:
+        weights = adjusted_weights(
+            result, handicaps(paired, outcomes, steps.score, recipe.matching.exact)[1]
+        )
+    pvalue = matched_test(recipe.matched_test, *np.bincount(result, weights, 3)[:2])[1]
+    return _record(float(pvalue), Tally(*np.bincount(result, minlength=3).tolist()))
+
+
+def _all_pairs(steps: Steps, trial: pd.DataFrame) -> Record:
+    result = steps.all_pairs(trial)
+    shares = findings_of(result).shares
+    return _record(
+        result.test(steps.recipe.all_pairs_test).pvalue,
+        result.counts(),
+        None if shares.is_plain else shares.mean,
+    )
+
+
+def _regression(steps: Steps, trial: pd.DataFrame) -> Record:
+    fit = steps.regression(trial)
+    assert fit is not None
+    return {"pvalue": fit.test(TREATED_TERM).pvalue}
+
+
+def _analyses(plan: Plan) -> Analyses:
+    """Return each analysis with just the part of the plan that it needs, so that it fails alone."""
+    scored = Recipe(replace(plan, weighting=None))
+    found: Analyses = {}
+    if plan.matching is not None:
+        found["matched"] = scored, _matched
+    how = scored.matching
+    needs_score = how is not None and (how.name or f"{how.score}_score") in (plan.adjust or ())
+    found["all_pairs"] = Recipe(plan if needs_score else replace(plan, matching=None)), _all_pairs
+    if plan.regression is not None:
+        found["regression"] = scored, _regression
+    return found
 
 
 def _run_trials(
-    plan: Plan, n_patients: int, design: Mapping[str, Any], rng: np.random.Generator, size: int
-) -> list[dict[str, Any]]:
+    analyses: Analyses, design: TrialDesign, rng: np.random.Generator, size: int
+) -> list[Record]:
+    records = []
     with collect_warnings(silent=True):
-        trials = (
-            simulate_trial(n_patients, seed=int(s), **design)
-            for s in rng.integers(2**62, size=size)
+        for seed in rng.integers(2**62, size=size).tolist():
+            trial = design.draw(seed)
+            for name, (recipe, analyse) in analyses.items():
+                try:
+                    record = analyse(*Steps.prepare(recipe, trial, "id", quick=True))
+                except DataError as error:
+                    record = {"error": str(error)}
+                records.append({"analysis": name} | record)
+    return records
+
+
+def _for_simulation(plan: Plan, design: TrialDesign) -> Plan:
+    """Return the plan for simulated data, and say what of it cannot be simulated."""
+    if not isinstance(plan, Plan):
+        raise DataError(f"plan must be a wr.Plan, not a {type(plan).__name__}.")
+    if beyond := [key for key in _CANNOT_SIMULATE if getattr(plan, key) is not None]:
+        raise DataError(
+            f"simulate_power cannot simulate the plan's {few(beyond)}: its patients are "
+            f"independent, "
+            "unweighted and fully observed. Remove that from the plan, and allow for it by other "
+            "means."
         )
-        return [record for trial in trials for record in _one_trial(plan, trial)]
+    if extra := [key for key in ("subgroups", "horizons") if getattr(plan, key)]:
+        warn(f"The plan's {few(extra)} are not simulated: the power is that of the whole trial.")
+    endpoints = [
+        replace(e, event_code=None) if isinstance(e, TimeToEvent) else e
+        for e in Recipe(plan).endpoints
+    ]
+    _warn_of_scale(endpoints, plan.horizon, design)
+    return replace(
+        plan,
+        endpoints=endpoints,
+        arm="trt",
+        treated=1,
+        control=0,
+        id="id",
+        data={},
+        subgroups=None,
+        horizons=None,
+    )
+
+
+def _warn_of_scale(
+    endpoints: Sequence[Endpoint], horizon: float | None, design: TrialDesign
+) -> None:
+    """Warn of a threshold or a horizon that seems to be in other units than the simulated data."""
+    length = design.accrual + design.follow_up
+    times = {"The horizon": horizon}
+    for endpoint in endpoints:
+        if isinstance(endpoint, Continuous) and (score := design.scores.get(endpoint.columns[0])):
+            if endpoint.threshold > _LARGEST_THRESHOLD * score.sd:
+                warn(
+                    f"The threshold of {quote(endpoint.name)}, {endpoint.threshold:g}, is "
+                    f"{endpoint.threshold / score.sd:.3g} standard deviations of the simulated "
+                    f"score, so it decides few pairs. "
+                    f"Give the score in its own units: "
+                    f"scores={{{quote(endpoint.columns[0])}: {{'difference': ..., 'sd': ...}}}}."
+                )
+        elif isinstance(endpoint, TimeToEvent | Recurrent):
+            times |= {
+                f"The {key} of {quote(endpoint.name)}": getattr(endpoint, key, None)
+                for key in ("threshold", "horizon")
+            }
+    for name, time in times.items():
+        if time is not None and time > length:
+            warn(
+                f"{name}, {time:g}, is longer than the simulated trial, {length:g}. Give hazards, "
+                f"accrual and follow_up in the plan's unit of time."
+            )
 
 
 def _sum_up(name: str, trials: pd.DataFrame, alpha: float) -> dict[str, Any]:
@@ -60,14 +192,13 @@ def _sum_up(name: str, trials: pd.DataFrame, alpha: float) -> dict[str, Any]:
             f"The {name} analysis gave no p-value in {failed:,} of {len(trials):,} trials, which "
             f"count as not rejecting. The first cause: {cause}"
         )
-    power, counts = float((trials["pvalue"] < alpha).mean()), trials[list(_SHARES)].dropna()
-    shares = counts.div(counts.sum(axis=1), axis=0).mean()
+    power = float((trials["pvalue"] < alpha).mean())
     return {
         "analysis": name,
         "power": power,
         "mc_se": np.sqrt(power * (1 - power) / len(trials)),
-        **{share: shares[count] for count, share in _SHARES.items()},
-        "mean_pairs": counts.sum(axis=1).mean(),
+        **{share: trials[share].mean() for share in _SHARES},
+        "mean_pairs": trials["n_pairs"].mean(),
         "n_trials": len(trials),
         "n_failed": failed,
     }
@@ -75,7 +206,7 @@ def _sum_up(name: str, trials: pd.DataFrame, alpha: float) -> dict[str, Any]:
 
 def simulate_power(
     plan: Plan,
-    n_patients: int,
+    n_patients: int | Sequence[int],
     *,
     n_trials: int = 1000,
     alpha: float | None = None,
@@ -85,14 +216,16 @@ def simulate_power(
 ) -> Frame:
     """Run a plan on simulated trials, for its power and its share of ties.
 
-    The matched analysis uses the plan's test, and all pairs the log-ratio test; both are two-sided.
+    The plan's tests are two-sided. Its horizon, matching, adjusted counts, IPCW, covariates,
+    propensity weights and regression are honoured. Existing pairs, patient weights, clusters and
+    imputations cannot be simulated, and are refused.
 
     Parameters
     ----------
     plan : Plan
         Its endpoints and covariates must be those of the trial. Its arm, id and data are replaced.
-    n_patients : int
-        In both arms together.
+    n_patients : int or list of int
+        In both arms together. Several sizes give a curve, for ``.wr.plot.power()``.
     n_trials : int, default 1000
     alpha : float, optional
         By default, 1 less the plan's confidence level.
@@ -105,9 +238,23 @@ def simulate_power(
     Returns
     -------
     DataFrame
-        One row per ``analysis``: ``power`` and its Monte Carlo standard error ``mc_se``; the mean
-        shares ``p_win``, ``p_loss`` and ``p_tie``; ``mean_pairs``; ``n_trials``; and ``n_failed``,
-        the trials without a p-value, which count as not rejecting.
+        One row per ``analysis`` and ``n_patients``: ``power`` and its Monte Carlo standard error
+        ``mc_se``; the mean shares ``p_win``, ``p_loss`` and ``p_tie``; ``mean_pairs``;
+        ``n_trials``; and ``n_failed``, the trials without a p-value, which count as not rejecting.
+
+    Raises
+    ------
+    DataError
+        If the plan has a key that cannot be simulated, or fails on every trial.
+
+    See Also
+    --------
+    simulate_trial : Describes the model and its keywords.
+    power_all_pairs, power : The formulas.
+
+    References
+    ----------
+    - Yu RX, Ganju J. Sample size formula for a win ratio endpoint. Stat Med 2022;41:950-963.
 
     Examples
     --------
@@ -118,21 +265,33 @@ def simulate_power(
     0    matched    1.0
     1  all_pairs    1.0
     """
-    if not isinstance(plan, Plan):
-        raise DataError(f"plan must be a wr.Plan, not a {type(plan).__name__}.")
-    arguments.known_keys("the design", design, inspect.signature(simulate_trial).parameters)
+    defaults = {
+        name: p.default
+        for name, p in inspect.signature(simulate_trial).parameters.items()
+        if name not in ("n_patients", "seed")
+    }
+    arguments.known_keys("the design", design, defaults)
+    if not (
+        trials := [
+            TrialDesign.check(n, **defaults | design)
+            for n in arguments.distinct("n_patients", n_patients)
+        ]
+    ):
+        raise DataError("n_patients is empty. Give a size, or a list of sizes.")
+    plan, rows = _for_simulation(plan, trials[0]), []
     alpha = 1 - plan.confidence_level if alpha is None else arguments.fraction("alpha", alpha)
-    plan = replace(plan, arm="trt", treated=1, control=0, id="id", data={})
-    batches = run_batches(
-        partial(_run_trials, plan, n_patients, design),
-        repeats=arguments.whole("n_trials", n_trials, least=1),
-        batch=_BATCH,
-        seed=seed,
-        n_jobs=n_jobs,
-        label="Simulating trials",
-    )
-    records = pd.DataFrame([record for batch in batches for record in batch])
-    groups = records.reindex(columns=["analysis", "pvalue", "error", *_SHARES]).groupby(
-        "analysis", sort=False
-    )
-    return as_frame(pd.DataFrame([_sum_up(str(name), trials, alpha) for name, trials in groups]))
+    for trial in trials:
+        batches = run_batches(
+            partial(_run_trials, _analyses(plan), trial),
+            repeats=arguments.whole("n_trials", n_trials, least=1),
+            batch=_BATCH,
+            seed=seed,
+            n_jobs=n_jobs,
+            label=f"Simulating trials of {trial.n:,}",
+        )
+        records = pd.DataFrame([record for batch in batches for record in batch])
+        groups = records.reindex(
+            columns=["analysis", "pvalue", "error", "n_pairs", *_SHARES]
+        ).groupby("analysis", sort=False)
+        rows += [_sum_up(str(name), own, alpha) | {"n_patients": trial.n} for name, own in groups]
+    return as_frame(pd.DataFrame(rows))

@@ -21,7 +21,7 @@ _TAIL_SDS = 12  # with the margin below, the binomial mass left out is under 1e-
 _TAIL_MARGIN = 50
 
 
-def _probabilities(
+def decided_and_benefit(
     win_ratio: float | None, net_benefit: float | None, p_tie: float
 ) -> tuple[float, float]:
     """Return the chance that a pair is decided, and the net benefit."""
@@ -45,6 +45,14 @@ def _probabilities(
             "pairs are decided."
         )
     return decided, min(abs(benefit), decided)
+
+
+def critical_value(alpha: float, power: float | None = None) -> float:
+    """Return the z of a two-sided test, and check that any `power` asked for is above alpha."""
+    z = normal_quantile(1 - arguments.fraction("alpha", alpha))
+    if power is not None and arguments.fraction("power", power) <= alpha:
+        raise DataError(f"power={power} is no more than alpha={alpha}, which any trial reaches.")
+    return z
 
 
 def _check_exact_size(n_pairs: int) -> None:
@@ -79,7 +87,7 @@ def power(
     alpha: float = 0.05,
     exact: bool = False,
 ) -> float:
-    """Return the power of the two-sided ``mcnemar`` test on independent pairs.
+    """Compute the power of the two-sided McNemar test on independent matched pairs.
 
     Parameters
     ----------
@@ -96,6 +104,22 @@ def power(
     -------
     float
 
+    Raises
+    ------
+    DataError
+        If there is no effect to detect, or a probability is out of range.
+
+    See Also
+    --------
+    sample_size : Its inverse.
+    power_all_pairs : The same for all pairs.
+
+    References
+    ----------
+    - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+      matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+      2022;31:1423-1438.
+
     Examples
     --------
     >>> round(wr.power(100, net_benefit=0.2, p_tie=0.2), 4)
@@ -104,8 +128,8 @@ def power(
     0.6184
     """
     n = arguments.whole("n_pairs", n_pairs, least=1)
-    decided, benefit = _probabilities(win_ratio, net_benefit, p_tie)
-    z = normal_quantile(1 - arguments.fraction("alpha", alpha))
+    decided, benefit = decided_and_benefit(win_ratio, net_benefit, p_tie)
+    z = critical_value(alpha)
     if arguments.flag("exact", exact):
         _check_exact_size(n)
         counts, chances = _decided_counts(n, decided)
@@ -142,7 +166,7 @@ def sample_size(
     alpha: float = 0.05,
     exact: bool = False,
 ) -> int:
-    """Return the pairs that the two-sided ``mcnemar`` test needs.
+    """Compute the matched pairs that the two-sided McNemar test needs.
 
     Parameters
     ----------
@@ -160,15 +184,29 @@ def sample_size(
     -------
     int
 
+    Raises
+    ------
+    DataError
+        If there is no effect to detect, or a probability is out of range.
+
+    See Also
+    --------
+    power : Its inverse.
+    sample_size_all_pairs : The same for all pairs.
+
+    References
+    ----------
+    - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+      matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+      2022;31:1423-1438.
+
     Examples
     --------
     >>> wr.sample_size(win_ratio=5 / 3, p_tie=0.2)
     155
     """
-    decided, benefit = _probabilities(win_ratio, net_benefit, p_tie)
-    z = normal_quantile(1 - arguments.fraction("alpha", alpha))
-    if arguments.fraction("power", power) <= alpha:
-        raise DataError(f"power={power} is no more than alpha={alpha}, which any trial reaches.")
+    decided, benefit = decided_and_benefit(win_ratio, net_benefit, p_tie)
+    z = critical_value(alpha, power)
     distance = z * math.sqrt(decided) + scipy.special.ndtri(power) * math.sqrt(decided - benefit**2)
     if distance > benefit * 1e9:
         raise DataError("The effect is so small that no trial could detect it.")
@@ -200,6 +238,21 @@ def power_curve(
     -------
     DataFrame
         ``n_pairs``, ``power`` (the approximation) and ``exact_power``.
+
+    Raises
+    ------
+    DataError
+        If there is no effect to detect, or a probability is out of range.
+
+    See Also
+    --------
+    simulate_power : A curve for a whole plan, by simulation.
+
+    References
+    ----------
+    - Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the
+      matched win ratio using prioritized composite endpoints. Stat Methods Med Res
+      2022;31:1423-1438.
 
     Examples
     --------

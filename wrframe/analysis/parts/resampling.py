@@ -12,7 +12,9 @@ import pandas as pd
 
 from wrframe.analysis.parts.base import Part
 from wrframe.comparison import pair_table
+from wrframe.comparison.rematching import Rematching
 from wrframe.core.formats import cite_pvalue, format_number
+from wrframe.core.workers import announce
 from wrframe.errors import plural
 from wrframe.frame import Frame
 from wrframe.inference.names import name_of_test
@@ -36,6 +38,9 @@ def varies(spread: pd.DataFrame) -> bool:
     return len(spread[["wins", "losses", "ties"]].drop_duplicates()) > 1
 
 
+_LONG_SECONDS = 60
+
+
 class ResamplingPart(Part):
     """How much the matched result owes to tie-breaking, and to the chance allocation."""
 
@@ -47,20 +52,33 @@ class ResamplingPart(Part):
         return self.recipe.matching is not None
 
     @cached_property
+    def _rematching(self) -> Rematching:
+        """The matching to repeat. On first use, it says if the plan's repeats will take long."""
+        rematching, plan = self.run.rematching, self.plan
+        seconds = rematching.seconds_for(
+            plan.permutations * self.recipe.is_rerandomized, plan.pairings
+        )
+        if seconds > _LONG_SECONDS:
+            announce(
+                f"Matching again will take about {plural(math.ceil(seconds / 60), 'minute')} on "
+                f"one core. To shorten it, lower permutations and pairings in the plan (0 turns "
+                f"one off), or raise --jobs."
+            )
+        return rematching
+
+    @cached_property
     def rerandomized(self) -> Significance | None:
         """The re-randomization test, if the plan asks for it."""
         if not self.recipe.is_rerandomized:
             return None
         plan, seed = self.plan, self.run.matching.seed
-        return self.run.rematching.rerandomize(
-            seed, plan.permutations, plan.seed, "two-sided", None
-        )
+        return self._rematching.rerandomize(seed, plan.permutations, plan.seed, "two-sided", None)
 
     @cached_property
     def pairings(self) -> Frame:
         """The results under the plan's number of other seeds, or else under 1,000."""
         plan = self.plan
-        return self.run.rematching.sensitivity(
+        return self._rematching.sensitivity(
             self.recipe.matched_test, plan.pairings or 1000, plan.seed, None
         )
 
