@@ -8,8 +8,11 @@ import inspect
 import io
 import json
 import re
+import tomllib
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from cases import ROOT
 
@@ -117,3 +120,20 @@ def test_a_released_interface_still_stands(path):
             positional = [item for item in released if item.startswith("POSITIONAL")]
             assert today[what][: len(positional)] == positional, what
             assert all("=" in item for item in today[what] if item not in released), what
+
+
+def test_the_stored_plan_of_a_whole_trial_opens_whole_and_runs():
+    path = ROOT / "tests" / "stored" / "plan-whole-trial.toml"
+    plan = wr.Plan.from_toml(path)
+    assert tomllib.loads(plan.to_toml()) == tomllib.loads(path.read_text())
+    analysis = wr.analyze_file(replace(plan, file=wr.datasets.path("heart_failure.toml")))
+    assert analysis.account().set_index("status").total["compared"] == 441
+
+
+@pytest.mark.parametrize(
+    ("name", "ratio", "unknown"),
+    [("udca_pairs", 34 / 14, np.nan), ("udca_pairs_adjusted", 2.414160, 36)],
+)
+def test_a_stored_pair_table_opens_whole(name, ratio, unknown):
+    last = wr.read(ROOT / "tests" / "stored" / f"{name}.csv").wr.breakdown().iloc[-1]
+    assert [last.cumulative_win_ratio, last.unknown] == pytest.approx([ratio, unknown], nan_ok=True)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import oracle
 import pytest
@@ -110,3 +112,10 @@ def test_refusals(covariates, options, message):
 def test_too_many_patients_are_refused():
     with refused("limit"):
         wr.simulate_trial(50_002).wr.win_regression(["death"], "x1")
+
+
+def test_few_events_are_noted():
+    fit = partial(
+        wr.datasets.load_udca().wr.win_regression, covariates="bili", arm="trt", treated=1
+    )
+    assert ("few events" in fit(["death"]).note, fit(SEVEN).note) == (True, "")

@@ -238,3 +238,10 @@ def test_dictionary_typed_columns(adtte):
         ["A", "B"],
         [9, 7],
     )
+
+
+def test_small_numbers_keep_their_fractions():
+    df = pd.DataFrame({"id": [1, 2], "entry": 0, "last": 12.5, "death": [3, None]})
+    assert df.wr.from_dates(
+        id="id", start="entry", end="last", events={"d": "death"}
+    ).d_time.tolist() == [3, 12.5]

@@ -56,6 +56,9 @@ class Analysis(Printable):
         self.pairs, self.all_pairs = run.pairs, run.all_pairs
         self.regression = run.regression
 
+    def __reduce__(self) -> tuple[type[Analysis], tuple[Run]]:
+        return Analysis, (self._run,)  # the parts' blocks hold functions, and are made again
+
     def __str__(self) -> str:
         return self._contents.text(slow=False)
 

@@ -160,6 +160,8 @@ def run_plan(recipe: Recipe, source: Patients, warnings: list[str]) -> Run:
     """Score, match and compare."""
     _warn_of_idle_keys(recipe)
     Table(source.frame, source.id).arms(recipe.plan.arm, recipe.plan.treated, recipe.plan.control)
+    for name in recipe.plan.subgroups or ():  # now, and not after the long parts
+        Table(source.frame).column(name)
     steps, patients = Steps.prepare(recipe, source.frame, source.id)
     unmatched = steps.all_pairs(patients)
     if recipe.matching is not None:

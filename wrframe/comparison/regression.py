@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,14 @@ from wrframe.core.arrays import Flags, Ints, Labels, Names
 from wrframe.core.columns import Table
 from wrframe.core.formats import listing
 from wrframe.endpoints.hierarchy import Endpoints, hierarchy, read_outcomes
+from wrframe.endpoints.rule import Outcome
 from wrframe.errors import DataError, few, plural, quote, warn
 from wrframe.inference.results import join_notes
 from wrframe.models.covariates import Covariate, complete_rows, design_matrix, read_covariates
 
 TREATED_TERM = "treated"
 _MOST_PAIRS = 1_250_000_000  # 50,000 patients in one stratum
+_EVENTS_PER_TERM = 10
 _TINY_STRATUM = 10
 
 
@@ -42,6 +45,13 @@ def _rows_to_fit(table: Table, terms: list[Covariate], stratum: Ints) -> Flags:
     if (alone := complete & ~fitted).any():
         warn(f"The win regression leaves out {table.who(alone)}, each alone in a stratum.")
     return fitted
+
+
+def _has_few_events(outcomes: Sequence[Outcome], n_terms: int) -> bool:
+    """Tell whether the endpoints are all timed, and few patients had any of their events."""
+    events = [~np.isnan(o.last_event) for o in outcomes if o.last_event is not None]
+    n_with_event = int(np.any(events, axis=0).sum())
+    return len(events) == len(outcomes) and n_with_event < _EVENTS_PER_TERM * n_terms
 
 
 def win_regression(
@@ -104,7 +114,7 @@ def win_regression(
     References
     ----------
     - Mao L, Wang T. A class of proportional win-fractions regression models for composite outcomes.
-      Biometrics 2021;77:1265-1275.
+      Biometrics 2021. doi:10.1111/biom.13382.
 
     Examples
     --------
@@ -159,6 +169,8 @@ def win_regression(
     ):
         covariance[0] = covariance[:, 0] = np.nan
         notes.append(f"An arm has only one of the {noun}, so its term has no standard error.")
+    if _has_few_events(outcomes, len(columns)):
+        notes.append("With so few events for each term, the intervals may be too narrow.")
     if strata and len(rows) < _TINY_STRATUM * len(np.unique(stratum)):
         notes.append("The strata are tiny, which makes the intervals too wide.")
     carried = Adjustments(horizon, cluster=cluster).phrases

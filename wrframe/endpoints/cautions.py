@@ -69,10 +69,10 @@ def _uneven_horizons(read: Read) -> None:
             uncut
             and horizons
             and outcome.follow_up is not None
-            and (outcome.follow_up > max(horizons)).any()
+            and (outcome.follow_up > min(horizons)).any()
         ):
             warn(
-                f"Other endpoints stop at the horizon {max(horizons):g}, but "
+                f"Other endpoints stop at the horizon {min(horizons):g}, but "
                 f"{quote(endpoint.name)} counts events past it. Give it a horizon too, or set one "
                 f"for the whole analysis."
             )

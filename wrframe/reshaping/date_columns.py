@@ -22,6 +22,7 @@ from wrframe.reshaping.patients import PatientRows, event_columns
 
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 _MILLISECONDS_A_DAY = 86_400_000
+_LARGEST_PLAIN_NUMBER = 5_000
 _LARGEST_DAY_NUMBER = 100_000  # the year 2173 in a spreadsheet
 _COMPACT_DATES = (19_000_101, 21_991_231)
 # SAS and Stata count days from 60 years later than spreadsheets, and R from 70.
@@ -82,12 +83,19 @@ def _check_origin(table: Table, dated: dict[str, Floats], counted: dict[str, Flo
     warn(f"The numbers in {few(numeric)} are read as spreadsheet dates (days from 1899-12-30).")
 
 
+def _is_calendar(days: Floats) -> bool:
+    """Tell dates from small numbers, such as study days, whose fractions are no times of day."""
+    return bool((np.abs(days) > _LARGEST_PLAIN_NUMBER).any())
+
+
 def _has_clock(days: Floats) -> bool:
     return bool((days % 1 > 0).any())
 
 
 def _days_between(first: Floats, last: Floats) -> Floats:
     """Subtract in whole days, unless both columns have times of day."""
+    if not _is_calendar(first):
+        return last - first
     if not (_has_clock(first) and _has_clock(last)):
         return np.floor(last) - np.floor(first)
     # Day numbers are exact to a microsecond only, so equal spans agree once they are rounded.
@@ -163,7 +171,7 @@ def from_dates(
                 f"{quote(name)} falls after the end of follow-up ({quote(end)}) for "
                 f"{table.who(late)}. Each counts as an event at its own date."
             )
-        by_day = happened.any() and not _has_clock(days[source])
+        by_day = _is_calendar(days[start]) and happened.any() and not _has_clock(days[source])
         censored_at = _days_between(days[start], np.floor(days[end])) if by_day else elapsed[end]
         time = np.where(happened, elapsed[source], censored_at)
         outcomes.update(event_columns(name, time, np.where(np.isnan(time), np.nan, happened)))

@@ -10,7 +10,7 @@ import pandas as pd
 from wrframe.analysis.parts.base import Part
 from wrframe.core import arguments
 from wrframe.core.arrays import Names
-from wrframe.errors import DataError
+from wrframe.errors import DataError, collect_warnings
 from wrframe.frame import Frame
 from wrframe.matching.balance import balance
 from wrframe.reporting import plots
@@ -106,11 +106,14 @@ class BalancePart(Part):
 
     def blocks(self) -> list[Block]:
         blocks: list[Block] = []
-        if self.recipe.matching is not None:
-            blocks += [
-                *self._blocks(self.table(), "matching"),
-                FigureBlock("Overlap of the two arms.", self.draw_overlap),
-            ]
-        if self.recipe.weighting is not None:
-            blocks += self._blocks(self._weighted(self.recipe.weighting.covariates), "weighting")
+        with collect_warnings(silent=True):  # the models have named those who lack a covariate
+            if self.recipe.matching is not None:
+                blocks += [
+                    *self._blocks(self.table(), "matching"),
+                    FigureBlock("Overlap of the two arms.", self.draw_overlap),
+                ]
+            if self.recipe.weighting is not None:
+                blocks += self._blocks(
+                    self._weighted(self.recipe.weighting.covariates), "weighting"
+                )
         return blocks

@@ -67,7 +67,8 @@ class ProvenancePart(Part):
         )
         blocks: list[Block] = [
             Bullets(facts),
-            "Save this plan as plan.toml, and run: wrframe analyze plan.toml --data FILE",
+            "Save this plan as plan.toml beside its data, and run: wrframe analyze plan.toml "
+            "--data FILE",
             Listing(self._plan_text()),
         ]
         return blocks

@@ -35,7 +35,7 @@ REFERENCES = {
     ),
     "Mao and Wang 2021": (
         "Mao L, Wang T. A class of proportional win-fractions regression models for composite "
-        "outcomes. Biometrics 2021;77:1265-1275."
+        "outcomes. Biometrics 2021. doi:10.1111/biom.13382."
     ),
     "Matsouaka and Coles 2022": (
         "Matsouaka RA, Coles A. Robust statistical inference for the matched net benefit and the "
