@@ -117,7 +117,7 @@ def one_trial(design, hazard_ratio, rng):
 def main(args):
     def cell(rates, measure, names=("raw", "adjusted", "regression")):
         values = (rates.get(f"{name} {measure}") for name in names)
-        return " / ".join("-" if value is None else f"{100 * value:.1f}" for value in values)
+        return "/".join("-" if value is None else f"{100 * value:.1f}" for value in values)
 
     print("| Design | False positives | Re-randomization | Coverage | Power | Refused |")
     for name, design in DESIGNS.items():

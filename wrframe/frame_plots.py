@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from wrframe.analysis.parts.comparison import CONFOUNDED
 from wrframe.comparison import pair_table
 from wrframe.core import arguments
 from wrframe.core.arrays import Names
@@ -14,7 +15,7 @@ from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.matching.balance import balance
 from wrframe.reporting import plots
 from wrframe.reporting.curves import draw_over_time, draw_power, draw_shares
-from wrframe.reporting.forest import draw_forest, draw_subgroups, draw_terms
+from wrframe.reporting.forest import FAVOURS_TREATMENT, draw_forest, draw_subgroups, draw_terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +27,12 @@ def _rows_of(table: pd.DataFrame, estimand: str) -> pd.DataFrame:
         return table
     arguments.choice("estimand, for this table,", estimand, held)
     return table[table["estimand"] == estimand]
+
+
+def _meaning(table: pd.DataFrame) -> str:
+    """Say what a higher estimate means, unless the table's notes say that it is confounded."""
+    is_confounded = any(CONFOUNDED in str(note) for note in table.get("note", ()))
+    return "the crude result is confounded" if is_confounded else FAVOURS_TREATMENT
 
 
 class FramePlots:
@@ -99,8 +106,8 @@ class FramePlots:
             table = self._require("lower", "summary")
         table = _rows_of(table, estimand)
         if "p_interaction" in table.columns:
-            return draw_subgroups(table, ax)
-        return draw_forest(table, ax)
+            return draw_subgroups(table, ax, meaning=_meaning(table))
+        return draw_forest(table, ax, meaning=_meaning(table))
 
     def balance(self, covariates: Names | None = None, ax: Axes | None = None) -> Axes:
         """Draw the balance of `covariates` among matched patients, or a table from `balance`.
@@ -156,7 +163,7 @@ class FramePlots:
         >>> analysis = wr.analyze_file(wr.datasets.path("udca.toml"))
         >>> ax = analysis.over_time([730, 1095, 1460]).wr.plot.over_time()
         """
-        return draw_over_time(self._require("horizon", "over_time"), ax)
+        return draw_over_time(self._require("horizon", "over_time"), ax, _meaning(self._df))
 
     def shares(self, ax: Axes | None = None) -> Axes:
         """Draw the shares of pairs won and lost, from the table of `Analysis.over_time`.

@@ -228,6 +228,7 @@ def test_a_crude_result_of_an_observational_study_is_marked_and_no_headline(keys
     captions = [caption for caption, rows in html_tables(path).items() if crude in np.ravel(rows)]
     assert captions
     assert all("confounded" in caption for caption in captions)
+    assert "confounded" in analysis.summary().wr.plot.forest().get_xlabel()
     assert "The crude, confounded hazard ratio" in path.read_text()
 
 

@@ -318,3 +318,9 @@ def test_event_codes_in_a_long_file(where):
 def test_keys_that_cannot_be_honoured(keys, message):
     with refused(message):
         wr.Plan(SEVEN, "trt", treated=1, **keys)
+
+
+def test_a_subgroup_may_lack_one_of_two_pooled_arms():
+    df = wr.datasets.load_colon().assign(late=lambda d: (d.id > 600) & (d.rx != "Lev"))
+    table = df.wr.analyze(wr.Plan(TWO, "rx", treated=["Lev", "Lev+5FU"])).subgroups("late")
+    assert table.estimate[1] == df[df.late].wr.all_pairs(TWO, "rx", **ARMS).win_ratio().estimate

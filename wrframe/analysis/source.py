@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,9 +41,41 @@ class Patients:
 
     frame: pd.DataFrame
     id: str | None
-    left_out: pd.DataFrame
+    left_out: list[Any]  # the arm of each patient outside the population
     checksums: dict[Path, str]  # of every file that was read
     path: Path | None  # the main file; None if the data came as a frame
+
+
+@dataclass(frozen=True)
+class _Tables:
+    """The main table, those that its reshaper takes beside it, and those to be joined."""
+
+    main: pd.DataFrame
+    companions: dict[str, pd.DataFrame]
+    joined: list[pd.DataFrame]
+
+    def by_imputation(self, name: str | None) -> Iterator[_Tables]:
+        """Split the tables that have the column `name`. The others serve every data set."""
+        stacked = [
+            Table(df)
+            for df in (self.main, *self.companions.values(), *self.joined)
+            if name in df.columns
+        ]
+        if name is None or not stacked:
+            yield self
+            return
+        for table in stacked:
+            table.groups([name], "imputation")  # which refuses a missing one
+
+        def rows_of(df: pd.DataFrame, label: object) -> pd.DataFrame:
+            return df[select_rows(Table(df), {name: label})] if name in df.columns else df
+
+        for label in stacked[0].categories(name)[1]:
+            yield _Tables(
+                rows_of(self.main, label).assign(**{name: label}),
+                {key: rows_of(df, label) for key, df in self.companions.items()},
+                [rows_of(df, label) for df in self.joined],
+            )
 
 
 class Source:
@@ -51,6 +83,7 @@ class Source:
 
     def __init__(self, recipe: Recipe) -> None:
         self._recipe, self._data = recipe, recipe.data
+        self._id = "id" if recipe.data.layout.reshaper else recipe.data.id or recipe.plan.id
         self._checksums: dict[Path, str] = {}
 
     def _read(self, path: Path, options: dict[str, Any], id: str) -> pd.DataFrame:
@@ -74,52 +107,44 @@ class Source:
 
     def from_frame(self, df: pd.DataFrame, path: Path | None = None) -> Patients:
         """Start from a frame, which may be in the plan's layout or have one row per patient."""
-        recipe, layout = self._recipe, self._data.layout
+        recipe = self._recipe
         df = respell_columns(
-            df, [recipe.raw_id, *recipe.baseline_columns, recipe.plan.imputation or ""]
+            df, [recipe.raw_id, *recipe.baseline_columns, *arguments.listed(recipe.plan.imputation)]
         )
-        id = "id" if layout.reshaper else self._data.id or recipe.plan.id
-        must_reshape = layout.reshaper is not None and (
+        must_reshape = self._data.layout.reshaper is not None and (
             path is not None or not self._is_reshaped(df)
         )
-        tables: dict[Any, pd.DataFrame] = {"path": df}
-        for key in self._data.paths.keys() & layout.file_keys if must_reshape else ():
-            tables[key] = self._read(
-                self._path(self._data.paths[key]), self._data.read_options, recipe.raw_id
-            )
-        for number, join in enumerate(self._data.joins):
-            tables[number] = self._read(
-                self._path(join.keys["path"]),
-                join.read_options,
-                join.keys.get("table_id", recipe.raw_id),
-            )
-        made = [self._one_data_set(each, id, must_reshape) for each in self._data_sets(tables)]
-        frame = (
-            made[0][0]
-            if len(made) == 1
-            else pd.concat([frame for frame, _ in made], ignore_index=True)
-        )
-        if path is not None and Table(frame, id).id_column is None:
+        companions = self._read_companions() if must_reshape else {}
+        tables = _Tables(df, companions, self._read_joined())
+        data_sets = [
+            self._make(own, must_reshape) for own in tables.by_imputation(recipe.plan.imputation)
+        ]
+        frame, left_out = data_sets[0]
+        if len(data_sets) > 1:
+            frame = pd.concat([population for population, _ in data_sets], ignore_index=True)
+        if path is not None and Table(frame, self._id).id_column is None:
             raise DataError(
                 "The file has no column 'id'. Name the patients' ids with id in the plan."
             )
-        return Patients(frame, id, made[0][1], self._checksums, path)
+        return Patients(frame, self._id, left_out, self._checksums, path)
 
-    def _data_sets(self, tables: dict[Any, pd.DataFrame]) -> Iterator[dict[Any, pd.DataFrame]]:
-        """Split by imputation the tables that have that column. The others serve every data set."""
-        name = self._recipe.plan.imputation
-        stacked = {key: Table(df) for key, df in tables.items() if name in df.columns}
-        if name is None or not stacked:
-            yield tables
-            return
-        for table in stacked.values():
-            table.groups([name], "imputation")
-        for label in next(iter(stacked.values())).categories(name)[1]:
-            own = tables | {
-                key: tables[key][select_rows(table, {name: label})]
-                for key, table in stacked.items()
-            }
-            yield own | {"path": own["path"].assign(**{name: label})}
+    def _read_companions(self) -> dict[str, pd.DataFrame]:
+        recipe, found = self._recipe, {}
+        for key in self._data.paths.keys() & self._data.layout.file_keys:
+            table = self._read(
+                self._path(self._data.paths[key]), self._data.read_options, recipe.raw_id
+            )
+            found[key] = respell_columns(table, [recipe.raw_id, recipe.plan.arm])
+        return found
+
+    def _read_joined(self) -> list[pd.DataFrame]:
+        raw_id, found = self._recipe.raw_id, []
+        for join in self._data.joins:
+            table = self._read(
+                self._path(join.keys["path"]), join.read_options, join.keys.get("table_id", raw_id)
+            )
+            found.append(respell_columns(table, [raw_id]))
+        return found
 
     def _is_reshaped(self, df: pd.DataFrame) -> bool:
         """Tell whether the frame has its outcomes, as a loader or an earlier run gives them."""
@@ -130,55 +155,44 @@ class Source:
             and not df.duplicated(keys).any()
         )
 
-    def _reshape(self, tables: dict[Any, pd.DataFrame]) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+    def _reshape(self, tables: _Tables) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
         """Return one row per patient, and a row for each patient whom the reshaper left out."""
-        recipe, layout, df = self._recipe, self._data.layout, tables["path"]
+        recipe, layout, df = self._recipe, self._data.layout, tables.main
         assert layout.reshaper is not None
         rows = PatientRows(df, recipe.raw_id)
         for name in recipe.baseline_columns:
             if name in df.columns:
                 rows.require_constant(name, "arm" if name == recipe.plan.arm else "column")
-        others = {
-            key: respell_columns(tables[key], [recipe.raw_id, recipe.plan.arm])
-            for key in layout.file_keys
-            if key in tables
-        }
-        own_id = {} if layout.fixed_id else {"id": recipe.raw_id}
-        patients = layout.reshaper(df, **self._data.reshaper_keywords | others | own_id)
-        known, left_out = patients[["id"]], []
-        for table in (*others.values(), df.iloc[rows.first_row]):
-            left_out.append(table[find_patients(Table(known), table[recipe.raw_id]) < 0])
-            if len(left_out[-1]):
-                known = pd.DataFrame({"id": [*known["id"], *left_out[-1][recipe.raw_id]]})
+        keywords = self._data.reshaper_keywords | tables.companions
+        if layout.fixed_id is None:
+            keywords["id"] = recipe.raw_id
+        patients = layout.reshaper(df, **keywords)
+        seen, left_out = patients[["id"]], []
+        for table in (*tables.companions.values(), df.iloc[rows.first_row]):
+            if len(others := table[find_patients(Table(seen), table[recipe.raw_id]) < 0]):
+                left_out.append(others)
+                seen = pd.DataFrame({"id": [*seen["id"], *others[recipe.raw_id]]})
         return patients, left_out
 
-    def _one_data_set(
-        self, tables: dict[Any, pd.DataFrame], id: str | None, must_reshape: bool
-    ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Return the population, and the arm of each patient outside it."""
-        recipe = self._recipe
-        df, left_out = self._reshape(tables) if must_reshape else (tables["path"], [])
-        for number, join in enumerate(self._data.joins):
-            table = respell_columns(tables[number], [recipe.raw_id])
-            ids = {"id": id or "id"} | (
-                {"table_id": recipe.raw_id} if recipe.raw_id in table.columns else {}
-            )
-            with blaming(f"[[data.add]] {number + 1}"):
-                df = join.join(
-                    respell_columns(df, [join.keys.get("followup", "")]),
-                    table,
-                    **ids | join.keywords,
-                )
-        df = respell_columns(df, recipe.columns)
+    def _join(self, df: pd.DataFrame, joined: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        for number, (join, table) in enumerate(zip(self._data.joins, joined, strict=True), 1):
+            ids = {"id": self._id or "id"}
+            if self._recipe.raw_id in table.columns:
+                ids["table_id"] = self._recipe.raw_id
+            df = respell_columns(df, arguments.listed(join.keys.get("followup")))
+            with blaming(f"[[data.add]] {number}"):
+                df = join.join(df, table, **ids | join.keywords)
+        return df
+
+    def _make(self, tables: _Tables, must_reshape: bool) -> tuple[pd.DataFrame, list[Any]]:
+        """Return one data set's population, and the arm of each patient outside it."""
+        plan = self._recipe.plan
+        df, left_out = self._reshape(tables) if must_reshape else (tables.main, [])
+        df = respell_columns(self._join(df, tables.joined), self._recipe.columns)
         if where := self._data.keys.get("where"):
             with blaming("[data]"):
-                kept = select_rows(Table(df, id), where)
+                kept = select_rows(Table(df, self._id), where)
             df, left_out = df[kept], [*left_out, df[~kept]]
-        if recipe.plan.pair is None:  # existing pairs may be two eyes of one patient
-            Table(df, id).unique_ids()
-        arms = [
-            arm
-            for table in left_out
-            for arm in table.reindex(columns=[recipe.plan.arm])[recipe.plan.arm]
-        ]
-        return df, pd.DataFrame({"arm": pd.Series(arms, dtype=object)})
+        if plan.pair is None:  # existing pairs may be two eyes of one patient
+            Table(df, self._id).unique_ids()
+        return df, [arm for rows in left_out for arm in rows.get(plan.arm, [None] * len(rows))]

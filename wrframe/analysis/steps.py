@@ -6,7 +6,7 @@ The run, its subgroups, its horizons and the simulations all go through these, a
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,9 @@ from wrframe.comparison.regression_result import WinRegression
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats
 from wrframe.core.columns import Arms, Table
+from wrframe.core.labels import locate
 from wrframe.core.new_columns import add_arms, add_column, free_name
+from wrframe.errors import collect_warnings
 from wrframe.frame import Frame
 from wrframe.matching.match import Matcher, assign_pairs, warn_of_replacing_pairs
 from wrframe.models.propensity import propensity_score
@@ -38,6 +40,7 @@ class Steps:
 
     recipe: Recipe
     id: str | None
+    arm_keywords: dict[str, Any]
     on: Sequence[str] = ()  # the columns matched on
     weights: str | None = None
     pair: str = "pair"
@@ -57,7 +60,9 @@ class Steps:
         if recipe.weighting is not None:
             weights = free_name("weight", df.columns)
             df = add_column(df, weights, _propensity_weights(recipe, recipe.weighting, df, id))
-        return cls(recipe, id, on, weights, plan.pair or free_name("pair", taken)), df
+        return cls(
+            recipe, id, recipe.arm_keywords, on, weights, plan.pair or free_name("pair", taken)
+        ), df
 
     @property
     def score(self) -> str | None:
@@ -74,8 +79,19 @@ class Steps:
 
     def arms(self, df: pd.DataFrame) -> Arms:
         """Split the rows by arm."""
-        plan = self.recipe.plan
-        return Table(df, self.id).arms(plan.arm, plan.treated, plan.control)
+        named = self.arm_keywords
+        return Table(df, self.id).arms(named["arm"], named["treated"], named["control"])
+
+    def for_rows(self, df: pd.DataFrame) -> Steps:
+        """Return the steps for some of the patients, who may lack one of several pooled arms."""
+        named, column = dict(self.arm_keywords), Table(df).column(self.arm_keywords["arm"])
+        for arm in ("treated", "control"):
+            if len(labels := arguments.listed(named[arm])) > 1:
+                with collect_warnings(silent=True):  # the whole trial has raised them
+                    named[arm] = [
+                        label for label in labels if (locate(column, [label])[0] == 0).any()
+                    ]
+        return replace(self, arm_keywords=named)
 
     def matcher(self, df: pd.DataFrame, arms: Arms) -> Matcher:
         """Check the columns of the plan's matching."""
@@ -118,7 +134,7 @@ class Steps:
             recipe.endpoints,
             pair=self.pair,
             id=self.id,
-            **recipe.arm_keywords | keywords | changes,
+            **self.arm_keywords | keywords | changes,
         )
 
     def _independent_rows(self, df: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -137,7 +153,7 @@ class Steps:
         plan, (df, keywords) = self.recipe.plan, self._independent_rows(df)
         keys = ("strata", "weights", "max_pairs", "horizon", "censoring", "adjust", "imputation")
         keywords |= {key: getattr(plan, key) for key in keys} | {"patient_weights": self.weights}
-        return all_pairs(df, self.recipe.endpoints, **self.recipe.arm_keywords | keywords | changes)
+        return all_pairs(df, self.recipe.endpoints, **self.arm_keywords | keywords | changes)
 
     def regression(self, df: pd.DataFrame) -> WinRegression | None:
         """Fit the plan's win regression, if it has one."""
@@ -151,7 +167,7 @@ class Steps:
                 recipe.regression.covariates,
                 strata=recipe.plan.strata,
                 horizon=recipe.plan.horizon,
-                **recipe.arm_keywords | keywords,
+                **self.arm_keywords | keywords,
             )
 
 

@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 
 from wrframe.analysis.parts.base import Part
-from wrframe.analysis.parts.comparison import CONFOUNDED, ComparisonPart, Finding
+from wrframe.analysis.parts.comparison import CONFOUNDED, ComparisonPart, estimate_of
+from wrframe.analysis.parts.finding import Finding
 from wrframe.analysis.parts.matched import MatchedPart
+from wrframe.analysis.steps import Steps
 from wrframe.comparison.all_pairs_result import AllPairs, findings_of
 from wrframe.comparison.findings import AllPairsFindings
-from wrframe.core.arrays import Flags, Floats
+from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.core.formats import cite_pvalue, listing, with_unit
 from wrframe.errors import few, warn
@@ -80,7 +82,7 @@ class AllPairsPart(ComparisonPart):
         return self._findings.shares.mean
 
     def estimate(self, estimand: str, method: str | None, confidence_level: float) -> Estimate:
-        found = self.run.all_pairs._estimate(estimand, method or METHOD, confidence_level)
+        found = estimate_of(self.run.all_pairs, estimand, method or METHOD, confidence_level)
         return replace(found, note=self._marked(found.note))
 
     def test(self, method: str | None, alternative: str, null: float) -> Significance:
@@ -92,7 +94,7 @@ class AllPairsPart(ComparisonPart):
     def find_in(self, result: AllPairs, estimand: str) -> Finding:
         """Return the row of any all-pairs result of this plan."""
         shares = findings_of(result).shares
-        found = result._estimate(estimand, METHOD, self.plan.confidence_level)
+        found = estimate_of(result, estimand, METHOD, self.plan.confidence_level)
         on_scale = shares.on_scale(estimand)[:2]
         if estimand != "win_ratio":
             benefit = result.net_benefit()
@@ -104,8 +106,7 @@ class AllPairsPart(ComparisonPart):
     def find_overall(self, estimand: str) -> Finding:
         return self.find_in(self.run.all_pairs, estimand)
 
-    def find_within(self, rows: Flags, estimand: str) -> Finding:
-        patients, steps = self.run.patients[rows], self.run.steps
+    def find_within(self, steps: Steps, patients: pd.DataFrame, estimand: str) -> Finding:
         table = Table(patients, steps.id).take(steps.arms(patients).either)
         adjust = (
             [

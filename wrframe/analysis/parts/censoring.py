@@ -10,7 +10,7 @@ import pandas as pd
 
 from wrframe.analysis.parts.all_pairs import AllPairsPart
 from wrframe.analysis.parts.base import Part
-from wrframe.analysis.parts.comparison import Finding
+from wrframe.analysis.parts.finding import Finding
 from wrframe.analysis.parts.follow_up import FollowUpPart
 from wrframe.comparison.all_pairs_result import findings_of
 from wrframe.core.formats import (

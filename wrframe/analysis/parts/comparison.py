@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import pandas as pd
+
 from wrframe.analysis.parts.base import Part
-from wrframe.core.arrays import Flags, Floats
+from wrframe.analysis.parts.finding import Finding
+from wrframe.analysis.steps import Steps
+from wrframe.comparison.all_pairs_result import AllPairs
+from wrframe.core.arrays import Floats
 from wrframe.core.formats import (
     cite_pvalue,
     format_confidence,
@@ -19,9 +22,9 @@ from wrframe.core.formats import (
     format_share,
     listing,
 )
-from wrframe.errors import DataError, collect_warnings, shareable
 from wrframe.frame import Frame
-from wrframe.inference.results import Estimate, Significance, Tally, join_notes
+from wrframe.inference.counts import Counts
+from wrframe.inference.results import Estimate, Significance, Tally
 from wrframe.reporting import plots, tables
 from wrframe.reporting.blocks import Block, FigureBlock
 from wrframe.reporting.strict_json import summary_record
@@ -60,66 +63,6 @@ def verdict_in_words(part: Part, ratio: float, lower: float, upper: float) -> st
     return f"{verdict}, though its uncertainty is unknown" if math.isnan(lower) else verdict
 
 
-def _without_numbers(warning: str) -> str:
-    return re.sub(
-        r", of whom [\d,]+ died|[\d,]+ (patient|treated|control)s?", "", shareable(warning)
-    )
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One estimate from some patients, as a row of a table of subgroups or horizons."""
-
-    wins: float = math.nan
-    losses: float = math.nan
-    ties: float = math.nan
-    p_win: float = math.nan
-    p_loss: float = math.nan
-    estimate: float = math.nan
-    lower: float = math.nan
-    upper: float = math.nan
-    note: str = ""
-    on_scale: tuple[float, float] = (math.nan, math.nan)  # for Cochran's Q, with its error
-
-    @classmethod
-    def of(
-        cls, tally: Tally, shares: Floats, found: Estimate, on_scale: tuple[float, float]
-    ) -> Finding:
-        """Gather the row."""
-        return cls(
-            tally.wins,
-            tally.losses,
-            tally.ties,
-            shares[0],
-            shares[1],
-            found.estimate,
-            found.lower,
-            found.upper,
-            found.note,
-            on_scale,
-        )
-
-    @classmethod
-    def attempt(cls, find: Callable[[], Finding], known: Iterable[str], note: str = "") -> Finding:
-        """Return a finding, or the reason why there is none.
-
-        Its warnings go into its note, unless the whole trial raised the same as `known` ones.
-        """
-        with collect_warnings(silent=True) as raised:
-            try:
-                found = find()
-            except DataError as error:
-                return cls(note=f"Not analysed. {shareable(error)}")
-        kinds = set(map(_without_numbers, known))
-        new = [shareable(message) for message in raised if _without_numbers(message) not in kinds]
-        return replace(found, note=join_notes(note, *new, found.note))
-
-    @property
-    def columns(self) -> dict[str, Any]:
-        """The fields that a table shows."""
-        return {name: value for name, value in vars(self).items() if name != "on_scale"}
-
-
 class ComparisonPart(Part, ABC):
     """A part that counts wins and losses, and estimates from them."""
 
@@ -153,7 +96,7 @@ class ComparisonPart(Part, ABC):
         """Return the result of the whole trial."""
 
     @abstractmethod
-    def find_within(self, rows: Flags, estimand: str) -> Finding:
+    def find_within(self, steps: Steps, patients: pd.DataFrame, estimand: str) -> Finding:
         """Analyse some of the patients by themselves."""
 
     @abstractmethod
@@ -240,3 +183,11 @@ class ComparisonPart(Part, ABC):
     def record(self) -> dict[str, Any]:
         shares = dict(zip(("p_win", "p_loss"), self.shares, strict=True))
         return {self.key: summary_record(self.summary) | {"breakdown": self.breakdown} | shares}
+
+
+def estimate_of(
+    result: Counts | AllPairs, estimand: str, method: str, confidence_level: float
+) -> Estimate:
+    """Ask a result for an estimand by its name."""
+    found: Estimate = getattr(result, estimand)(method, confidence_level)
+    return found

@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wrframe.analysis.parts.comparison import ComparisonPart, Finding
+from wrframe.analysis.parts.comparison import ComparisonPart, estimate_of
+from wrframe.analysis.parts.finding import Finding
 from wrframe.analysis.schema.matching import MatchingSettings
+from wrframe.analysis.steps import Steps
 from wrframe.comparison import pair_table
 from wrframe.comparison.pair_table import counts_to_use
-from wrframe.core.arrays import Flags, Floats
+from wrframe.core.arrays import Floats
 from wrframe.core.formats import listing
 from wrframe.endpoints.hierarchy import time_to_first
 from wrframe.errors import DataError, collect_warnings, plural, warn
 from wrframe.frame import Frame
+from wrframe.inference.adjusted_counts import allows_adjusted_counts
+from wrframe.inference.counts import Counts
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.names import interval_name, name_of_test
 from wrframe.inference.results import Estimate, Significance
@@ -29,6 +33,10 @@ _ALGORITHMS = {
     "optimal": "forming as many pairs as possible at the least total squared distance",
     "rank": "by rank, after dropping the larger arm's surplus at random",
 }
+
+
+def _shares(counts: Counts) -> Floats:
+    return np.array([counts.wins / counts.n_pairs, counts.losses / counts.n_pairs])
 
 
 class MatchedPart(ComparisonPart):
@@ -59,12 +67,14 @@ class MatchedPart(ComparisonPart):
 
     @property
     def shares(self) -> Floats:
-        counts = counts_to_use(self.pairs)
-        return np.array([counts.wins / counts.n_pairs, counts.losses / counts.n_pairs])
+        return _shares(counts_to_use(self.pairs))
 
     def estimate(self, estimand: str, method: str | None, confidence_level: float) -> Estimate:
-        return counts_to_use(self.pairs)._estimate(
-            estimand, method or self.recipe.interval_method(estimand), confidence_level
+        return estimate_of(
+            counts_to_use(self.pairs),
+            estimand,
+            method or self.recipe.interval_method(estimand),
+            confidence_level,
         )
 
     def test(self, method: str | None, alternative: str, null: float) -> Significance:
@@ -74,10 +84,10 @@ class MatchedPart(ComparisonPart):
 
     def _find(self, pairs: pd.DataFrame, estimand: str) -> Finding:
         counts = counts_to_use(pairs)
-        found = counts._estimate(
-            estimand, self.recipe.interval_method(estimand), self.plan.confidence_level
+        found = estimate_of(
+            counts, estimand, self.recipe.interval_method(estimand), self.plan.confidence_level
         )
-        p_w, p_l = shares = np.array([counts.wins, counts.losses]) / counts.n_pairs
+        p_w, p_l = shares = _shares(counts)
         with np.errstate(divide="ignore", invalid="ignore"):
             if estimand == "win_ratio":
                 value, variance = np.log(p_w / p_l), 1 / p_w + 1 / p_l
@@ -90,8 +100,8 @@ class MatchedPart(ComparisonPart):
     def find_overall(self, estimand: str) -> Finding:
         return self._find(self.pairs, estimand)
 
-    def find_within(self, rows: Flags, estimand: str) -> Finding:
-        steps, patients = self.run.steps, self.run.patients[rows & self.run.arms.either]
+    def find_within(self, steps: Steps, patients: pd.DataFrame, estimand: str) -> Finding:
+        patients = patients[steps.arms(patients).either]
         if self.recipe.matching is not None:
             return self._find(steps.compare(steps.match(patients)), estimand)
         pair = patients[steps.pair]
@@ -102,38 +112,28 @@ class MatchedPart(ComparisonPart):
     def find_at(self, horizon: float, estimand: str) -> Finding:
         return self._find(self.run.steps.compare(self.run.patients, horizon=horizon), estimand)
 
+    def _ratio_row(self, counts: Counts, method: str, test: str) -> dict[Any, Any]:
+        row = counts.summary(method, test, self.plan.confidence_level).iloc[0].to_dict()
+        row |= {"wins": counts.wins, "losses": counts.losses, "ties": counts.ties}
+        return row | dict(zip(("p_win", "p_loss"), _shares(counts), strict=True))
+
     @cached_property
     def raw_and_adjusted(self) -> dict[str, dict[Any, Any]]:
         """The win ratio from both kinds of counts, if there is one score to adjust for."""
-        steps, recipe = self.run.steps, self.recipe
+        steps, pairs = self.run.steps, self.pairs
         if steps.score is None:
             return {}
-        with collect_warnings(silent=True):  # the run itself has raised them
-            try:
-                adjusted = (
-                    self.pairs
-                    if steps.is_adjusted
-                    else steps.compare(self.run.patients, adjusted=True)
-                )
-                both = {"raw": pair_table.counts(adjusted), "adjusted": counts_to_use(adjusted)}
-            except DataError:  # a result that the plan did not ask for must not stop it
-                return {}
-        found = {}
-        for name, counts in both.items():
-            method, test = recipe.interval_method("win_ratio"), recipe.matched_test
-            method, test = (
-                own if counts._allows(own) else default
-                for own, default in ((method, DEFAULT_METHOD), (test, DEFAULT_TEST))
-            )
-            row = counts.summary(method, test, self.plan.confidence_level).iloc[0].to_dict()
-            found[name] = row | {
-                "wins": counts.wins,
-                "losses": counts.losses,
-                "ties": counts.ties,
-                "p_win": counts.wins / counts.n_pairs,
-                "p_loss": counts.losses / counts.n_pairs,
-            }
-        return found
+        if not steps.is_adjusted:
+            with collect_warnings(silent=True):  # the run itself has raised them
+                pairs = steps.compare(self.run.patients, adjusted=True)
+        method, test = self.recipe.interval_method("win_ratio"), self.recipe.matched_test
+        raw = self._ratio_row(pair_table.counts(pairs), method, test)
+        method = method if allows_adjusted_counts(method) else DEFAULT_METHOD
+        test = test if allows_adjusted_counts(test) else DEFAULT_TEST
+        try:
+            return {"raw": raw, "adjusted": self._ratio_row(counts_to_use(pairs), method, test)}
+        except DataError:  # a result that the plan did not ask for must not stop it
+            return {}
 
     def _side_by_side(self) -> list[Block]:
         if not self.raw_and_adjusted:

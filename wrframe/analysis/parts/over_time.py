@@ -12,7 +12,7 @@ import pandas as pd
 
 from wrframe.analysis.parts.all_pairs import comparisons_of
 from wrframe.analysis.parts.base import Part
-from wrframe.analysis.parts.comparison import Finding
+from wrframe.analysis.parts.finding import Finding
 from wrframe.analysis.schema.keys import check_horizons
 from wrframe.core import arguments
 from wrframe.core.formats import listing

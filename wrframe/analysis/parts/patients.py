@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from functools import cached_property
 from typing import Any
 
@@ -60,12 +61,13 @@ class PatientsPart(Part):
 
     def _excluded(self) -> list[int]:
         """Count those outside the population: treated, controls and all. Some may have no arm."""
-        arm, arms = self.run.source.left_out["arm"].map(value_key), self.run.arms
+        left_out, arms = self.run.source.left_out, self.run.arms
+        by_arm = Counter(value_key(arm) for arm in left_out if not pd.isna(arm))
         own = [
-            arm.isin(list(map(value_key, labels))).sum()
+            sum(by_arm[value_key(label)] for label in labels)
             for labels in (arms.treated_labels, arms.control_labels)
         ]
-        return [*own, len(arm)]
+        return [*own, len(left_out)]
 
     def _population(self) -> str:
         keys = self.recipe.data.keys

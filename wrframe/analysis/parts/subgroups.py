@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from wrframe.analysis.parts.all_pairs import comparisons_of
 from wrframe.analysis.parts.base import Part
-from wrframe.analysis.parts.comparison import ComparisonPart, Finding
+from wrframe.analysis.parts.comparison import ComparisonPart
+from wrframe.analysis.parts.finding import Finding
 from wrframe.comparison.all_pairs_result import findings_of
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Names
@@ -44,6 +46,13 @@ _COLUMNS = (
 )
 
 
+class _Level(NamedTuple):
+    label: Any  # None for the patients whose level is missing
+    rows: Flags
+    n_treated: int
+    n_control: int
+
+
 class SubgroupsPart(Part):
     """Each factor by itself: stacked, never crossed."""
 
@@ -53,8 +62,8 @@ class SubgroupsPart(Part):
     def applies(self) -> bool:
         return bool(self.plan.subgroups)
 
-    def _levels(self, factor: str) -> list[tuple[Any, Flags, list[int]]]:
-        """Return each level, its rows, and its patients in each arm. A missing level comes last."""
+    def _levels(self, factor: str) -> list[_Level]:
+        """Return a factor's levels among the patients of the two arms. A missing one comes last."""
         patients, steps = self.run.patients, self.run.steps
         codes, labels = Table(patients, steps.id).categories(factor)
         with collect_warnings(silent=True):
@@ -72,51 +81,36 @@ class SubgroupsPart(Part):
         n_sets, levels = len(findings_of(self.run.all_pairs).data_sets), []
         for code in present:
             rows = codes % (len(labels) + 1) == code
-            levels.append(
-                (
-                    [*labels, None][code],
-                    rows,
-                    [round((rows & arm).sum() / n_sets) for arm in (arms.treated, arms.control)],
-                )
+            n_treated, n_control = (
+                round((rows & arm).sum() / n_sets) for arm in (arms.treated, arms.control)
             )
+            levels.append(_Level([*labels, None][code], rows, n_treated, n_control))
         return levels
 
-    def _factor_rows(
-        self,
-        part: ComparisonPart,
-        factor: str,
-        levels: list[tuple[Any, Flags, list[int]]],
-        estimand: str,
-    ) -> list[dict[str, Any]]:
-        found = [
-            Finding.attempt(partial(part.find_within, rows, estimand), self.run.warnings)
-            if all(sizes)
-            else Finding(note="Not analysed. Only one arm is here.")
-            for _, rows, sizes in levels
-        ]
-        tested = cochran_q(
-            [
-                own.on_scale
-                for own, (level, *_) in zip(found, levels, strict=True)
-                if level is not None
-            ]
+    def _find(self, part: ComparisonPart, level: _Level, estimand: str) -> Finding:
+        if not (level.n_treated and level.n_control):
+            return Finding(note="Not analysed. Only one arm is here.")
+        patients = self.run.patients[level.rows]
+        steps = self.run.steps.for_rows(patients)
+        return Finding.attempt(
+            partial(part.find_within, steps, patients, estimand), self.run.warnings
         )
+
+    def _factor_rows(
+        self, part: ComparisonPart, factor: str, levels: list[_Level], estimand: str
+    ) -> list[dict[str, Any]]:
+        found = [(level, self._find(part, level, estimand)) for level in levels]
+        tested = cochran_q([own.on_scale for level, own in found if level.label is not None])
         table = []
-        for own, (level, _, (n_treated, n_control)) in zip(found, levels, strict=True):
-            is_outside = (
-                level is None or not own.on_scale[1] > 0 or not np.isfinite(own.on_scale).all()
+        for level, own in found:
+            value, error = own.on_scale
+            is_tested = level.label is not None and math.isfinite(value) and 0 < error < math.inf
+            remark = "" if is_tested else "This level is outside the interaction test."
+            row = {"analysis": part.key, "factor": factor, "level": level.label}
+            row |= {"n_treated": level.n_treated, "n_control": level.n_control, **own.columns}
+            table.append(
+                row | {"p_interaction": tested.pvalue, "note": join_notes(own.note, remark)}
             )
-            note = join_notes(
-                own.note, "This level is outside the interaction test." if is_outside else ""
-            )
-            row = {
-                "analysis": part.key,
-                "factor": factor,
-                "level": level,
-                "n_treated": n_treated,
-                "n_control": n_control,
-            }
-            table.append(row | own.columns | {"p_interaction": tested.pvalue, "note": note})
         return table
 
     def table(self, columns: Names | None = None, estimand: str = "win_ratio") -> Frame:
