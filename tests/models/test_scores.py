@@ -186,3 +186,14 @@ def test_a_code_for_unknown_among_a_few_numbers():
         udca.assign(grade=grade.replace("5", "other")).wr.risk_score("grade", SEVEN)
     with quiet():
         udca.assign(grade=grade.replace("5", "5+")).wr.risk_score("grade", SEVEN)
+
+
+def test_a_far_outlier_is_not_taken_for_separation():
+    far = SKEWED.assign(x=[900, *SKEWED.x[1:]], trt=[1, 1, 1, 0, 1, 0, 1, 0, 0, 1, 0])
+    assert far.wr.fit_risk_model("x", "d").params_["x"] == pytest.approx(0.769505, abs=1e-6)
+    far.loc[0, "x"] = 1e5
+    scores = [
+        df.wr.propensity_score("x", "trt", treated=1).propensity_score.tail(10)
+        for df in (far, far.tail(10))
+    ]
+    np.testing.assert_allclose(*scores, atol=1e-6)

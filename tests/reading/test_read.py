@@ -315,6 +315,7 @@ def test_a_title_with_a_comma_above_semicolons(title):
 
 
 def test_dates_with_a_zone():
+    assert read("a,b\n2020-03-01+01:00,1\n").a[0] == pd.Timestamp("2020-03-01")
     found = read(
         "a,b\n2020-03-01T00:00:00+01:00,2020-03-28T23:00+01:00\n2020-06-01T00:00:00+02:00,2020-03-29T10:00+02:00\n"
     )

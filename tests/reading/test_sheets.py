@@ -127,6 +127,8 @@ def test_hidden_sheets_and_chart_sheets_are_passed_over():
 def test_a_stray_cell_far_from_the_table_is_refused():
     with refused("reaches to Z1048576"):
         wr.read(xlsx([HEADER, [7]], lambda book: book.active.cell(1048576, 26, " ")))
+    with refused("reaches to IV65536"):
+        wr.read(xls(lambda sheet: sheet.write(65535, 255, " ")), sheet="Data")
 
 
 @pytest.mark.parametrize("units", [["", "days", "days"], ["number", "days", "0/1"]])

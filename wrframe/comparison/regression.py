@@ -160,7 +160,7 @@ def win_regression(
         )
     outcomes, sd = read_outcomes(ranking, table, is_treated, horizon), matrix.std(axis=0)
     found = WinModel(
-        outcomes, np.arange(len(rows)), (matrix - matrix.mean(axis=0)) / sd, stratum, columns
+        outcomes, np.arange(len(rows)), (matrix - np.median(matrix, axis=0)) / sd, stratum, columns
     ).fit()
     covariance, notes = found.within(unit).covariance / np.outer(sd, sd) * n_units / spare, []
     if (

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from wrframe.core.arrays import Flags, Floats
-from wrframe.models.fitting import RUNAWAY_SE
+from wrframe.models.fitting import RUNAWAY_SE, usual_spread
 
 _MOST_STEPS = 60
 _MOST_HALVINGS = 40
@@ -61,11 +61,12 @@ def solve_cox(matrix: Floats, time: Floats, event: Flags, penalizer: float = 0.0
     sd = matrix.std(axis=0, ddof=1)
     likelihood = _PartialLikelihood((matrix - matrix.mean(axis=0)) / sd, time, event)
     ridge = len(time) * penalizer * np.eye(len(sd))
+    least_information = ((usual_spread(matrix) / sd).min() / RUNAWAY_SE) ** 2
     beta = np.zeros(len(sd))
     value, gradient, information = likelihood.at(beta)
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
-            if not np.linalg.eigvalsh(information + ridge)[0] > RUNAWAY_SE**-2:
+            if not np.linalg.eigvalsh(information + ridge)[0] > least_information:
                 return None
             step = np.linalg.solve(information + ridge, gradient - ridge @ beta)
             if np.abs(step).max() < _CONVERGED:

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import threading
 
+import numpy as np
+
+from wrframe.core.arrays import Floats
 from wrframe.errors import DataError, few
 
-# A standard error of this many log units per SD is the sign of an infinite coefficient.
+# A standard error of this many log units per usual spread is the sign of an infinite coefficient.
 RUNAWAY_SE = 100
+_ENOUGH_ROWS = 10_000
 # The filters are shared by all threads, so one fit could undo those that another relies on.
 WARNING_FILTERS = threading.Lock()
 
@@ -18,3 +22,10 @@ def diverged(model: str, names: list[str]) -> DataError:
         f"The {model} model has no finite fit: {few(names)} can predict its outcome perfectly. "
         "Use fewer covariates, or set a penalizer such as 0.1."
     )
+
+
+def usual_spread(matrix: Floats) -> Floats:
+    """Return each column's standard deviation or, if an outlier inflates that, a robust one."""
+    sd = matrix.std(axis=0, ddof=1)
+    low, high = np.quantile(matrix[:: max(1, len(matrix) // _ENOUGH_ROWS)], [0.25, 0.75], axis=0)
+    return np.asarray(np.where((low < high) & (high - low < sd), high - low, sd))

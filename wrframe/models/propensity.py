@@ -19,7 +19,7 @@ from wrframe.models.covariates import (
     read_covariates,
     refuse_empty_cell,
 )
-from wrframe.models.fitting import RUNAWAY_SE, WARNING_FILTERS, diverged
+from wrframe.models.fitting import RUNAWAY_SE, WARNING_FILTERS, diverged, usual_spread
 
 
 def _fit_logistic(matrix: Floats, names: list[str], treated: Flags, penalizer: float) -> Floats:
@@ -31,7 +31,9 @@ def _fit_logistic(matrix: Floats, names: list[str], treated: Flags, penalizer: f
     with WARNING_FILTERS, warnings.catch_warnings(action="ignore"):
         logit: Floats = model.fit(standard, treated).decision_function(standard)
     if not penalizer:
-        design = np.column_stack([np.ones(len(matrix)), standard])
+        design = np.column_stack(
+            [np.ones(len(matrix)), (matrix - np.median(matrix, axis=0)) / usual_spread(matrix)]
+        )
         odds = np.exp(-np.abs(logit))
         information = (design.T * odds / (1 + odds) ** 2) @ design
         if np.linalg.eigvalsh(information)[0] < RUNAWAY_SE**-2:

@@ -23,7 +23,7 @@ from wrframe.models.covariates import (
     refuse_empty_cell,
 )
 from wrframe.models.cox_solver import solve_cox
-from wrframe.models.fitting import RUNAWAY_SE, WARNING_FILTERS, diverged
+from wrframe.models.fitting import RUNAWAY_SE, WARNING_FILTERS, diverged, usual_spread
 
 if TYPE_CHECKING:
     from lifelines import CoxPHFitter
@@ -92,7 +92,7 @@ class RiskData:
                 f"The Cox model cannot be computed, since {few(names)} has extreme values. "
                 "Transform it, such as by a logarithm."
             )
-        runaway = ~(model.standard_errors_.to_numpy() * sd < RUNAWAY_SE)
+        runaway = ~(model.standard_errors_.to_numpy() * usual_spread(matrix) < RUNAWAY_SE)
         if runaway.any():
             raise diverged("Cox", [name for name, lost in zip(names, runaway, strict=True) if lost])
         model.training_data_ = data

@@ -22,14 +22,15 @@ _MONTH_NAMES = (
 _MONTHS = {
     name[:length]: number for number, name in enumerate(_MONTH_NAMES, 1) for length in (3, 4, 9)
 }
-_ZONE = r"(?: ?(?P<zone>Z|UTC|[+-][01]\d(?::?\d\d)?))?"
 _CLOCK = (
     r"(?:[ T:]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
-    r"(?: ?(?P<half>[ap])m)?" + _ZONE + ")?"
+    r"(?: ?(?P<half>[ap])m)?)?"
 )
+# After a bare date, only the full form of a zone can be told from part of a code.
+_ZONE = r"(?: ?(?P<zone>Z|UTC|[+-][01]\d(?(hour)(?::?\d\d)?|:\d\d)))?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _FORMS = [
-    re.compile(form + _CLOCK, re.IGNORECASE | re.ASCII)
+    re.compile(form + _CLOCK + _ZONE, re.IGNORECASE | re.ASCII)
     for form in (
         r"(?P<year>\d{4})(?P<s>[-/.])(?P<month>\d{1,2})(?P=s)(?P<day>\d{1,2})",
         r"(?P<either>\d{1,2})(?P<s>[-/.])(?P<other>\d{1,2})(?P=s)" + _YEAR,

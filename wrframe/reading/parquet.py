@@ -26,7 +26,7 @@ def read_parquet(path: Path, options: ReadOptions) -> pd.DataFrame:
             if repeated := [name for name, count in names.items() if count > 1]:
                 raise DataError(f"It has duplicate headers: {few(repeated)}.")
             df: pd.DataFrame = file.read().to_pandas(date_as_object=False)
-    except DataError:
+    except (DataError, MemoryError):
         raise
     except (pa.ArrowException, OSError, *_BAD_CONTENT) as error:
         raise DataError(f"It is truncated, damaged or no Parquet file ({error}).") from None

@@ -18,7 +18,12 @@ from wrframe.reading.cells import is_id_header, type_columns
 from wrframe.reading.header import SAMPLE_ROWS, find_header, name_columns
 from wrframe.reading.options import ReadOptions
 from wrframe.reading.sheet_checks import SheetTable, check_sheet
-from wrframe.reading.sheet_markup import Markup, check_range, read_markup
+from wrframe.reading.sheet_markup import (
+    Markup,
+    check_before_loading,
+    check_before_opening,
+    read_markup,
+)
 
 _DAMAGED_ARCHIVE = (
     zipfile.BadZipFile,
@@ -61,9 +66,7 @@ def _named_sheet(names: list[str], sheet: str | int) -> str:
 
 
 def _load_sheet(path: Path, options: ReadOptions) -> tuple[list[list[Any]], Markup]:
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            options.check_size(sum(item.file_size for item in archive.infolist()), "unpacks to")
+    check_before_opening(path, options)
     with path.open("rb") as file:
         book = python_calamine.CalamineWorkbook.from_filelike(file)
     if not book.sheet_names:
@@ -71,7 +74,7 @@ def _load_sheet(path: Path, options: ReadOptions) -> tuple[list[list[Any]], Mark
 
     @functools.cache
     def load(name: str) -> python_calamine.CalamineSheet:
-        check_range(path, name, options)
+        check_before_loading(path, name, options)
         return book.get_sheet_by_name(name)
 
     name = (

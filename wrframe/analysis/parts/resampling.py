@@ -123,7 +123,10 @@ class ResamplingPart(Part):
         blocks: list[Block] = [self._sensitivity_sentence()]
         if self.plan.pairings and varies(self.pairings):
             blocks.append(
-                FigureBlock("The win ratio when equal distances are settled otherwise.", self.draw)
+                FigureBlock(
+                    f"The win ratio of {self.versus} when equal distances are settled otherwise.",
+                    self.draw,
+                )
             )
         return [*blocks, self._rerandomization_sentence()]
 
