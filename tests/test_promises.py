@@ -53,6 +53,7 @@ def surface():
     Path("plan.toml").write_text(f'strata = "stage"\npermutations = 9\npairings = 9\n{text}')
     analysis = wr.analyze_file("plan.toml")
     pairs, everyone = analysis.pairs, analysis.all_pairs
+    regression = udca.wr.win_regression(["death", "worsening"], ["bili"], arm="trt", treated=1)
     owners = {
         "wr": {name: getattr(wr, name) for name in wr.__all__},
         "datasets": {name: getattr(wr.datasets, name) for name in wr.datasets.__all__},
@@ -64,6 +65,8 @@ def surface():
         "Analysis.plot": analysis.plot,
         "AllPairs": everyone,
         "AllPairs.plot": everyone.plot,
+        "WinRegression": regression,
+        "WinRegression.plot": regression.plot,
         "Plan": analysis.plan,
         "Counts": pairs.wr.counts(),
         "Tally": everyone.counts(),
@@ -73,7 +76,8 @@ def surface():
     }.items():
         owners[name] = {member: getattr(item, member) for member in dir(item) if member[0] != "_"}
     found = {f"names of {owner}": list(members) for owner, members in owners.items()}
-    not_built_by_users = (wr.Frame, wr.Analysis, wr.AllPairs, wr.DataError, wr.DataWarning)
+    results = (wr.Frame, wr.Analysis, wr.AllPairs, wr.WinRegression)
+    not_built_by_users = (*results, wr.DataError, wr.DataWarning)
     for owner, members in owners.items():
         for name, item in members.items():
             if callable(item) and item not in not_built_by_users:
@@ -86,7 +90,11 @@ def surface():
         "all-pairs summary": everyone.summary(),
         "all-pairs breakdown": everyone.breakdown(),
         "by_stratum": everyone.by_stratum(),
+        "patient_scores": everyone.patient_scores(),
+        "regression summary": regression.summary(),
         "Analysis.summary": analysis.summary(),
+        "subgroups": analysis.subgroups(["stage"]),
+        "over_time": analysis.over_time([365, 730]),
         "account": analysis.account(),
         "balance": analysis.balance(),
         "pairing_sensitivity": analysis.pairing_sensitivity(2),

@@ -142,4 +142,6 @@ def suggest(name: object, known: Iterable[object]) -> str:
         if not (stem and option.endswith(f"_{ending}"))
         or difflib.get_close_matches(stem, [option.rpartition("_")[0]])
     ]
-    return f"Did you mean {quote(folded[nearest[0]])}?" if nearest else f"There are: {few(listed)}."
+    if nearest:
+        return f"Did you mean {quote(folded[nearest[0]])}?"
+    return f"There are: {few(listed)}." if listed else "There are none."

@@ -34,6 +34,11 @@ def test_bad_joins(where, message):
         PATIENTS.wr.add_value(VISITS, "kccq", value="CHG", where=where)
 
 
+def test_a_where_on_an_empty_column_says_that_it_has_no_values():
+    with refused("matches no row for 'Y'.*There are none"):
+        PATIENTS.wr.add_value(VISITS.assign(FLAG=None), "kccq", value="CHG", where={"FLAG": "Y"})
+
+
 def test_events_lose_no_patient():
     with quiet():
         found = PATIENTS.wr.add_events(STAYS, "h", time="day", followup="end")

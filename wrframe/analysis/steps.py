@@ -179,9 +179,11 @@ def _add_score(
             df, how.covariates, penalizer=how.penalizer, id=id, name=name, **recipe.arm_keywords
         )
     data = risk_data(Table(df, id), how.covariates, recipe.score_endpoints, how.penalizer)
-    return add_column(
-        df, name, data.scores(data.solve() if quick else data.fit().params_.to_numpy())
-    )
+    if quick:  # without add_column's note, which pandas would copy at every read of a column
+        scored = df.copy(deep=False)
+        scored[name] = data.scores(data.solve())
+        return scored
+    return add_column(df, name, data.scores(data.fit().params_.to_numpy()))
 
 
 def _propensity_weights(

@@ -133,7 +133,7 @@ class Table:
     def unique_ids(self) -> pd.Series[Any]:
         """Return the ids, having checked that each patient has one row."""
         ids = self.ids()
-        self.refuse(ids.isna().to_numpy(), "The patient id is missing", "Give every row an id.")
+        self.refuse(pd.isna(ids.array), "The patient id is missing", "Give every row an id.")
         if not ids.is_unique:
             raise DataError(
                 f"Column {quote(ids.name)} has duplicate ids"

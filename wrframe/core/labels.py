@@ -79,6 +79,9 @@ def warn_of_twin_ids(name: object, ids: pd.Series[Any]) -> None:
 
 def factorize(column: pd.Series[Any]) -> tuple[Ints, list[Any]]:
     """Return a code per row (-1 if missing or blank) and the values that the codes stand for."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":  # none can be missing
+        codes, distinct = pd.factorize(column.to_numpy())
+        return codes.astype(np.int64, copy=False), distinct.tolist()
     try:
         codes, uniques = pd.factorize(column)
     except (TypeError, NotImplementedError):

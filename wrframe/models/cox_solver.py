@@ -24,18 +24,16 @@ class _PartialLikelihood:
         event_times = later_first[self._events]
         self._last_at_risk = np.searchsorted(later_first, event_times, "right") - 1
         self._events_after = np.searchsorted(event_times, later_first)
-        self._ties = (
-            np.searchsorted(event_times, event_times),
-            np.searchsorted(event_times, event_times, "right"),
-        )
-        first, stop = self._ties
+        first, stop = (np.searchsorted(event_times, event_times, end) for end in ("left", "right"))
         self._share_gone = (np.arange(len(first)) - first) / (stop - first)
+        self._tie_starts = np.flatnonzero(self._share_gone == 0)
+        self._tie_sizes = (stop - first)[self._tie_starts]
         self._with_one = np.column_stack([np.ones(len(time)), self._x])
 
     def _sum_over_ties(self, values: Floats) -> Floats:
-        first, stop = self._ties
-        starts = np.flatnonzero(first == np.arange(len(first)))
-        return np.repeat(np.add.reduceat(values, starts), (stop - first)[starts], axis=0)
+        if len(self._tie_starts) == len(values):
+            return values
+        return np.repeat(np.add.reduceat(values, self._tie_starts), self._tie_sizes, axis=0)
 
     def at(self, beta: Floats) -> tuple[float, Floats, Floats]:
         """Return the log likelihood, its gradient and the information."""

@@ -27,5 +27,6 @@ def diverged(model: str, names: list[str]) -> DataError:
 def usual_spread(matrix: Floats) -> Floats:
     """Return each column's standard deviation or, if an outlier inflates that, a robust one."""
     sd = matrix.std(axis=0, ddof=1)
-    low, high = np.quantile(matrix[:: max(1, len(matrix) // _ENOUGH_ROWS)], [0.25, 0.75], axis=0)
+    ranked = np.sort(matrix[:: max(1, len(matrix) // _ENOUGH_ROWS)], axis=0)
+    low, high = ranked[len(ranked) // 4], ranked[-1 - len(ranked) // 4]
     return np.asarray(np.where((low < high) & (high - low < sd), high - low, sd))

@@ -233,6 +233,6 @@ class TrialDesign:
             columns |= event_columns(name, np.minimum(wait, end), wait <= end)
             if name in self.recurrent:
                 columns[f"{name}_times"] = _repeats(rng, wait, end, own_rates[name])
-                columns[f"{name}_followup"] = end
+                columns[f"{name}_followup"] = end.copy()
         columns |= {name: outcome.draw(rng, trt) for name, outcome in self.categories.items()}
-        return as_frame(pd.DataFrame(columns))
+        return as_frame(pd.DataFrame(columns, copy=False))

@@ -63,11 +63,11 @@ def _matched(steps: Steps, trial: pd.DataFrame) -> Record:
     recipe, table, arms = steps.recipe, Table(trial, steps.id), steps.arms(trial)
     assert recipe.matching is not None
     matcher = steps.matcher(trial, arms)
-    paired = table.take(matcher.rows[np.concatenate(matcher.pairs(recipe.matching.seed))])
-    outcomes = [endpoint._outcome(paired) for endpoint in recipe.cut_endpoints]
-    result = result_codes(decide_pairs(outcomes, *np.arange(len(paired)).reshape(2, -1)))
-    weights = None
+    rows, weights = matcher.rows[np.array(matcher.pairs(recipe.matching.seed))], None
+    result = result_codes(decide_pairs([e._outcome(table) for e in recipe.cut_endpoints], *rows))
     if steps.is_adjusted and steps.score is not None:
+        paired = table.take(rows.ravel())
+        outcomes = [endpoint._outcome(paired) for endpoint in recipe.cut_endpoints]
         weights = adjusted_weights(
             result, handicaps(paired, outcomes, steps.score, recipe.matching.exact)[1]
         )
