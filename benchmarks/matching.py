@@ -150,6 +150,16 @@ def chain():
     print(f"whole chain, 1,000,000 patients: {ours:.2f} s, {ours / fit:.2f} times lifelines' fit")
 
 
+def adjusting():
+    for n in (2000, 20_000, MILLION):
+        matched = wr.simulate_trial(n).wr.match("trt", treated=1, on="x1")
+        raw, adjusted = (
+            seconds(lambda a=adjust, m=matched: m.wr.compare(ENDPOINTS, adjust=a).wr.summary())
+            for adjust in (None, "x1")
+        )
+        print(f"adjust, {n:,} patients: adds {adjusted - raw:.2f} s to {raw:.2f} s")
+
+
 def resampling():
     udca = wr.analyze_file(wr.datasets.path("udca.toml"))
     call = seconds(
@@ -184,6 +194,7 @@ if __name__ == "__main__":
         mahalanobis,
         optimal_permutations,
         chain,
+        adjusting,
         resampling,
         importing,
     ):

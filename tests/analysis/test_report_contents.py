@@ -118,7 +118,10 @@ def test_follow_up_and_the_check_on_censoring(udca):
         KaplanMeierFitter().fit(df.death_time, 1 - df.death_event).median_survival_time_
         for df in arms
     ]
-    assert table(path, "Follow-up for")[1] == ["Median", *(f"{median:,.0f}" for median in medians)]
+    assert table(path, "Follow-up for")[1] == [
+        "Median (days)",
+        *(f"{median:,.0f}" for median in medians),
+    ]
     checked = analysis.patients.wr.all_pairs(
         SEVEN, "trt", treated=1, horizon=min(medians), censoring="ipcw"
     ).win_ratio()
@@ -239,6 +242,27 @@ def test_a_weighted_result_is_the_headline():
         opening(analysis),
     )
     assert table(analysis.report("r.html"), "after weighting.")[1][2] == "0.000"
+
+
+@pytest.mark.parametrize(
+    ("hazard_ratio", "randomized", "verdict"),
+    [
+        (0.3, True, "which favours trt = 1."),
+        (3, False, "so trt = 0 is associated with better outcomes."),
+        (1, True, "but does not show a difference, as the interval includes 1."),
+    ],
+)
+def test_a_verdict_is_no_stronger_than_its_interval(hazard_ratio, randomized, verdict):
+    plan = wr.Plan(
+        ["death"],
+        "trt",
+        treated=1,
+        randomized=randomized,
+        matching={"on": "x1", "adjust": True},
+        permutations=9,
+        pairings=2,
+    )
+    assert verdict in opening(wr.simulate_trial(600, hazard_ratios=hazard_ratio).wr.analyze(plan))
 
 
 def test_a_result_that_censoring_turns_round_is_cautioned():

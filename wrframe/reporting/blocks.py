@@ -68,7 +68,7 @@ INTERVAL = Style(format_interval, ("0.000", "0.000"), ("lower", "upper"))
 PVALUE = Style(journal_pvalue, ('[<0.001]"< 0.001";0.000',))
 FULL_PVALUE = Style(format_pvalue, ("General",))
 DECIMAL = Style(lambda value: "" if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}")
-MEASUREMENT = Style(format_measurement, ("General",))
+MEASUREMENT = Style(format_measurement, ("[>=100]#,##0;[>=0.01]0.00#;General",))
 MEAN_AND_SD = Style(
     format_mean_and_sd,
     ("0.00", "0.00"),

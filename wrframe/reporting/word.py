@@ -120,6 +120,7 @@ class _Writer:
 
         paragraph = self.file.add_paragraph()
         paragraph.paragraph_format.keep_with_next = True
+        paragraph.paragraph_format.space_before = Cm(0.4)
         picture = paragraph.add_run().add_picture(io.BytesIO(canvas.render(block.draw, "png")))
         scale = min(Cm(_TEXT_WIDTH_CM) / picture.width, Cm(_TALLEST_FIGURE_CM) / picture.height)
         picture.width, picture.height = (

@@ -53,13 +53,16 @@ def verdict_in_words(part: Part, ratio: float, lower: float, upper: float) -> st
     if math.isnan(ratio) or ratio == 1:
         return "which favours neither arm" if part.plan.randomized else "which shows no association"
     better = part.run.arm_names[0 if ratio > 1 else 1]
+    if lower <= 1 <= upper:
+        unproven = "a difference" if part.plan.randomized else "an association"
+        return (
+            f"which leans towards {better} but does not show {unproven}, as the interval includes 1"
+        )
     verdict = (
         f"which favours {better}"
         if part.plan.randomized
         else f"so {better} is associated with better outcomes"
     )
-    if lower <= 1 <= upper:
-        return f"{verdict}, though the interval includes 1"
     return f"{verdict}, though its uncertainty is unknown" if math.isnan(lower) else verdict
 
 
