@@ -10,7 +10,7 @@ from oracle import pairs_of
 from scipy.optimize import linear_sum_assignment
 
 import wrframe as wr
-from wrframe.matching import chains, mahalanobis, nearest
+from wrframe.matching import chains, mahalanobis, nearest, optimal
 
 RECIPES = [
     ("nearest", ["x1"]),
@@ -96,6 +96,15 @@ def test_optimal_reaches_the_assignment_optimum(seed, on):
     ours = [squared[tuple(rows)] for rows in matched.groupby("pair").indices.values()]
     assert len(ours) == (best < 1e4).sum()
     assert sum(ours) == pytest.approx(best[best < 1e4].sum(), abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_optimal_settles_near_ties_as_if_it_tried_every_partner(seed, monkeypatch):
+    df, options = case(seed, most=150)
+    df["x1"] = df.x1.round() + 1e-7 * np.random.default_rng(seed).normal(size=len(df))
+    pruned = df.wr.match("trt", treated=1, on="x1", method="optimal", **options)
+    monkeypatch.setattr(optimal, "_CLEAR_GAP", np.inf)
+    assert pruned.equals(df.wr.match("trt", treated=1, on="x1", method="optimal", **options))
 
 
 def test_rank_drops_the_surplus_by_priority_and_pairs_off():

@@ -310,7 +310,10 @@ class Table:
                 )
         is_treated = (place >= 0) & (place < len(ours))
         is_control = place >= len(ours) if theirs else ~is_treated
-        held = [[labels[code] for code in pd.unique(codes[m])] for m in (is_treated, is_control)]
+        held = [
+            [labels[code] for code in np.bincount(codes[arm]).nonzero()[0]]
+            for arm in (is_treated, is_control)
+        ]
         if not held[1]:
             raise DataError(f"Column {quote(name)} has no control arm: every row is treated.")
         if not theirs and len(held[1]) > 1:

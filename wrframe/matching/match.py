@@ -81,7 +81,7 @@ class Matcher:
         stratum = table.take(rows).groups(
             arguments.distinct("exact", exact), "exact-matching column"
         )
-        priorities = Priorities.from_ids(ids.iloc[rows])
+        priorities = Priorities.from_ids(ids if len(rows) == len(ids) else ids.take(rows))
         return cls(names, rows, scores, arms.treated[rows], stratum, priorities, method, caliper)
 
     def pool(self, seed: int) -> tuple[Ints, Pool]:

@@ -17,7 +17,7 @@ from wrframe.matching.pool import Pairs, Pool, fronts, join_pairs
 
 # A sweep over all sites costs about what the heap pays for one pair per this many sites.
 _SITES_PER_PAIR = 100
-_FEWEST_PAIRS = 20
+_FEWEST_PAIRS = 80
 
 
 @dataclass
@@ -75,7 +75,7 @@ def _take_mutual(sites: _Sites, pool: Pool) -> Pairs:
     mutual, clear = gap <= pool.limit, np.ones(len(left), dtype=bool)
     # Each end's best other offer comes from just beyond the next border on its side.
     for own, partner, shift in ((left, right, 1), (right, left, -1)):
-        rival = np.roll(own, shift)
+        rival = np.concatenate([own[-shift:], own[:-shift]])
         exists = (sites.stratum[rival] == sites.stratum[own]) & ((own - rival) * shift > 0)
         offer = np.where(exists, pool.steps(np.abs(sites.score[own] - sites.score[rival])), np.inf)
         goes_first = sites.queue[sites.head[partner]] < sites.queue[sites.head[rival]]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import scipy
@@ -18,6 +17,8 @@ _CELLS_SIDE_BY_SIDE = 100_000_000
 _MOST_MATRIX_CELLS = 25_000_000  # a few floats each
 # In squared SDs: enough to outweigh rounding error, so that priority settles equal totals.
 _TIE_BREAK = 1e-11
+# In SDs: a gap whose square outweighs that, so that priority cannot prefer the farther score.
+_CLEAR_GAP = 1e-5
 _COST_GRID = 2.0**-36
 
 
@@ -37,12 +38,36 @@ def _windows(pool: Pool, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
     return np.searchsorted(theirs, ours - radius), np.searchsorted(theirs, ours + radius, "right")
 
 
+def _farthest_up(ours: Floats, theirs: Floats, gap: float) -> Ints:
+    """Return, for each sorted row, the end of the columns that a best pairing could give it.
+
+    Let the rows queue, each taking the first free column above it. A row that went past that place
+    would leave a nearer column free. Columns within `gap` of the next count as one place.
+    """
+    place = np.cumsum(np.diff(theirs, prepend=-np.inf) > gap)
+    place_ends, ahead = np.searchsorted(place, place, "right"), np.arange(len(ours))
+    above = place_ends.take(np.searchsorted(theirs, ours), mode="clip")
+    return place_ends.take(np.maximum.accumulate(above - ahead) + ahead, mode="clip")
+
+
+def _worth_trying(pool: Pool, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
+    """Return, for each row, a range of sorted columns that holds its best partner."""
+    ours, theirs, gap = pool.score[rows], pool.score[columns], _CLEAR_GAP * pool.step * STEPS_PER_SD
+    farthest_down = _farthest_up(-ours[::-1], -theirs[::-1], gap)[::-1]
+    return len(columns) - farthest_down, _farthest_up(ours, theirs, gap)
+
+
 def _first_in_queue(pool: Pool, rows: Ints, chosen: Ints) -> Ints:
     """Among patients with one score, give the places to those of lowest priority."""
     score = pool.score[rows]
     taken = score[chosen]
     within = np.arange(len(taken)) - np.searchsorted(taken, taken)
     return rows[np.searchsorted(score, taken) + within]
+
+
+def _side_by_side(strata: Iterable[tuple[Ints, Ints]]) -> tuple[Ints, Ints]:
+    first, second = zip(*strata, strict=True)
+    return np.column_stack(first), np.column_stack(second)
 
 
 class _Alignment:
@@ -54,13 +79,13 @@ class _Alignment:
 
     def __init__(self, pool: Pool, strata: Sequence[Pairs]) -> None:
         self._pool = pool
-        self._rows, self._columns = (np.column_stack(arm) for arm in zip(*strata, strict=True))
-        windows = [_windows(pool, rows, columns) for rows, columns in strata]
-        self._starts, self._stops = (np.column_stack(ends) for ends in zip(*windows, strict=True))
+        self._rows, self._columns = _side_by_side(strata)
+        self._starts, self._stops = _side_by_side(_windows(pool, *each) for each in strata)
         _check_size(int((self._stops - self._starts).sum(axis=0).max()), _MOST_ALIGNMENT_CELLS)
-        self._spans = list(
-            zip(self._starts.min(axis=1).tolist(), self._stops.max(axis=1).tolist(), strict=True)
-        )
+        lowest, highest = _side_by_side(_worth_trying(pool, *each) for each in strata)
+        starts = np.maximum(self._starts, lowest).min(axis=1)
+        stops = np.minimum(self._stops, highest).max(axis=1)
+        self._spans = list(zip(starts.tolist(), stops.tolist(), strict=True))
 
     def _costs(self) -> Iterator[Floats]:
         """Give each row's cost with each column of its span."""
@@ -81,12 +106,14 @@ class _Alignment:
 
     def _moves_without_caliper(self) -> Iterator[tuple[Flags, Flags]]:
         """Give, for each row, where it is best left out and where best paired. All are paired."""
-        best: Any = 0.0
-        never = np.zeros((self._spans[0][1], self._rows.shape[1]), dtype=bool)
-        for paired in self._costs():
-            paired += best
-            best = np.minimum.accumulate(paired, axis=0)
-            yield never, best == paired
+        # best[j] is the least cost of the rows so far with the first j columns.
+        best, filled = np.zeros((len(self._columns) + 1, self._rows.shape[1])), 0
+        for paired, (start, stop) in zip(self._costs(), self._spans, strict=True):
+            best[filled : stop + 1], filled = best[filled], stop
+            paired += best[start:stop]
+            best[start] = np.inf
+            chosen = np.minimum.accumulate(paired, axis=0, out=best[start + 1 : stop + 1])
+            yield np.zeros(paired.shape, dtype=bool), chosen == paired
 
     def _moves_within_caliper(self) -> Iterator[tuple[Flags, Flags]]:
         # best[j] is -pairs + cost * 1j with the first j columns: NumPy orders complex numbers by

@@ -1,7 +1,7 @@
 """The seeded order of patients that settles equal distances.
 
 Users rely on getting a published pairing again, so nothing here may change between releases.
-docs/matching.md states the hash.
+The notes of `match` state the hash.
 """
 
 from __future__ import annotations

@@ -13,7 +13,8 @@ from wrframe.models.fitting import RUNAWAY_SE, usual_spread
 
 _MOST_STEPS = 60
 _MOST_HALVINGS = 40
-_CONVERGED = 1e-9  # the last step, in log units per standard deviation
+# The last step, in log units per standard deviation. It leaves an error of about its square.
+_CONVERGED = 1e-5
 
 
 class _PartialLikelihood:
