@@ -21,6 +21,15 @@ def test_a_value_finds_its_patient_under_any_spelling():
     pd.testing.assert_frame_equal(found, PATIENTS.assign(kccq=[-2, 5, np.nan]))
 
 
+@pytest.mark.parametrize("dtype", [object, "string[python]", "string[pyarrow]", "category"])
+def test_text_ids_find_their_patients_however_they_are_stored(dtype):
+    patients = pd.DataFrame({"id": ["c", "a", "b", "d"]}, dtype=dtype)
+    scores = pd.DataFrame({"id": pd.Series(["x", "b", "c", "y", "A "], dtype=dtype), "y": range(5)})
+    with pytest.warns(wr.DataWarning, match=r"2 patients \('x', 'y'\)"):
+        found = patients.wr.add_value(scores, "y", value="y")
+    np.testing.assert_array_equal(found.y, [2, 4, 1, np.nan])
+
+
 @pytest.mark.parametrize(
     ("where", "message"),
     [

@@ -26,12 +26,11 @@ class EventTimes:
     @classmethod
     def of(cls, owner: Ints, times: Floats, n_patients: int) -> EventTimes:
         """Sort events, each with the number of its patient."""
-        by_time, size = np.argsort(times), max(len(times), 1)
+        by_time, bits = np.argsort(times), len(times).bit_length()
         # Two plain sorts are several times as fast as one on two keys.
-        owner, place = np.divmod(np.sort(owner[by_time] * size + np.arange(len(times))), size)
-        return cls(
-            by_time[place], owner, times[by_time[place]], np.bincount(owner, minlength=n_patients)
-        )
+        keys = np.sort(owner[by_time] << bits | np.arange(len(times)))
+        owner, rows = keys >> bits, by_time[keys & (2**bits - 1)]
+        return cls(rows, owner, times[rows], np.bincount(owner, minlength=n_patients))
 
     @property
     def first(self) -> Floats:
