@@ -59,16 +59,27 @@ ALL_PAIRS = wr.Plan(["death", "hospitalisation"], "trt", treated=1)
 def simulation():
     from lifelines import CoxPHFitter
 
-    def per_trial(plan):
-        return seconds(lambda: wr.simulate_power(plan, 400, hazard_ratios=0.7, n_trials=300)) / 300
+    def per_trial(plan, n=300, repeats=3):
+        return (
+            seconds(lambda: wr.simulate_power(plan, 400, hazard_ratios=0.7, n_trials=n), repeats)
+            / n
+        )
 
     trial, ours = wr.simulate_trial(400), per_trial(ALL_PAIRS)
     print(f"simulate_power, all pairs, 400 patients: {ours * 1e3:.1f} ms a trial")
     if peer := run_r("BuyseTest", POWER, trial):
         print(f"  {peer[0]}: {peer[1][0] * 1e3:.1f} ms, {peer[1][0] / ours:.1f} times as long")
-    ours = per_trial(replace(ALL_PAIRS, matching={"covariates": ["x1", "x2"]}))
+    matched = replace(ALL_PAIRS, matching={"covariates": ["x1", "x2"]})
     columns = ["x1", "x2", "hospitalisation_time", "hospitalisation_event"]
-    fit = seconds(lambda: CoxPHFitter().fit(trial[columns], *columns[2:]), 10)
+
+    def per_fit():
+        return (
+            seconds(lambda: [CoxPHFitter().fit(trial[columns], *columns[2:]) for _ in range(15)], 1)
+            / 15
+        )
+
+    # In turns of about equal length, so that a busy spell of the machine falls on both alike.
+    ours, fit = np.median([(per_trial(matched, 100, 1), per_fit()) for _ in range(20)], axis=0)
     print(
         f"  matched: {ours * 1e3:.1f} ms a trial, {fit / ours:.1f} trials in the time of "
         f"lifelines' fit"
