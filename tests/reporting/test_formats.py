@@ -96,6 +96,13 @@ def test_excel_stores_numbers_as_numbers(folder):
     )
 
 
+def test_excel_shows_a_measurement_to_the_digits_of_the_page(folder):
+    book = openpyxl.load_workbook(folder / "r.xlsx")
+    median, horizon = book["3 Outcomes by arm"]["C9"], book["9 Results over follow-up"]["B4"]
+    assert (median.value, median.number_format) == (pytest.approx(10.8), "#,##0.0")
+    assert (horizon.value, horizon.number_format) == (90, "#,##0")
+
+
 def test_latex_has_the_pages_tables_and_compiles(folder):
     tabulars = re.findall(r"(?s)\\toprule\n(.*?)\\bottomrule", (folder / "r.tex").read_text())
     found = [

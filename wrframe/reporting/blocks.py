@@ -31,7 +31,7 @@ class Style:
     """How a cell's numbers are shown. Calling a style with the numbers makes the cell.
 
     `write` gives the text. A spreadsheet gives each number a column, named in `parts`, and the
-    number format in `patterns`.
+    number format in `patterns`. Without them, it shows as many decimals as the text does.
     """
 
     write: Callable[..., str]
@@ -53,6 +53,13 @@ class Numbers:
     def __str__(self) -> str:
         return self.style.write(*self.values)
 
+    def pattern(self, place: int) -> str:
+        """Return a spreadsheet's format for one of the numbers."""
+        if self.style.patterns:
+            return self.style.patterns[place]
+        decimals = str(self).partition(".")[2]
+        return "General" if "e" in str(self) else f"#,##0.{'0' * len(decimals)}".rstrip(".")
+
 
 Cell: TypeAlias = str | Numbers
 
@@ -68,7 +75,7 @@ INTERVAL = Style(format_interval, ("0.000", "0.000"), ("lower", "upper"))
 PVALUE = Style(journal_pvalue, ('[<0.001]"< 0.001";0.000',))
 FULL_PVALUE = Style(format_pvalue, ("General",))
 DECIMAL = Style(lambda value: "" if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}")
-MEASUREMENT = Style(format_measurement, ("[>=100]#,##0;[>=0.01]0.00#;General",))
+MEASUREMENT = Style(format_measurement, ())
 MEAN_AND_SD = Style(
     format_mean_and_sd,
     ("0.00", "0.00"),

@@ -54,9 +54,7 @@ def _spread(column: Column) -> list[tuple[str, list[Any]]]:
                 cells.append("" if place else cell)
             else:
                 cells.append(
-                    (cell.values[place], cell.style.patterns[place])
-                    if place < len(cell.values)
-                    else ""
+                    (cell.values[place], cell.pattern(place)) if place < len(cell.values) else ""
                 )
         spread.append((heading, cells))
     return spread

@@ -192,7 +192,8 @@ def latex_files(document: Document, target: Path) -> dict[Path, bytes]:
         return [line for block in blocks for line in [*lines_of(block), ""]]
 
     lines = [rf"{{\Large\bfseries {escape(document.title)}\par}}", "", *set_out(document.opening)]
-    lines.append(r"{\setlength{\parskip}{-0.6em}\tableofcontents}")
+    # On a new page, the sections stay put when the second run fills in the contents.
+    lines.append(r"{\setlength{\parskip}{-0.6em}\tableofcontents}\clearpage")
     for heading, blocks in document.sections.items():
         lines += ["", rf"\section{{{escape(heading)}}}", *set_out(blocks)]
     body = "\n".join([*lines, r"\end{document}", ""])
