@@ -70,7 +70,7 @@ class Run:
     @property
     def compared(self) -> tuple[Table, Flags]:
         """The patients of the two arms, and which of them are treated."""
-        return self.table.take(self.arms.either), self.arms.treated[self.arms.either]
+        return self.arms.compared(self.table)
 
     @property
     def matching(self) -> MatchingSettings:

@@ -22,15 +22,16 @@ from wrframe.reshaping.patients import PatientRows
 from wrframe.reshaping.selection import select_rows
 
 
-def _folder(recipe: Recipe) -> Path:
-    return recipe.plan.file.parent if recipe.plan.file else Path()
+def _locate(recipe: Recipe, name: str) -> Path:
+    """Return where a file that the plan names lies: a relative path starts at the plan's folder."""
+    return (recipe.plan.file.parent if recipe.plan.file else Path()) / Path(name).expanduser()
 
 
 def input_files(recipe: Recipe, path: Path | None = None) -> list[Path]:
     """Return every file that no output may replace. `path` is data given in place of the plan's."""
     named = [*recipe.data.paths.values(), *(join.keys["path"] for join in recipe.data.joins)]
     return [
-        *(_folder(recipe) / Path(name).expanduser() for name in named),
+        *(_locate(recipe, name) for name in named),
         *filter(None, (path, recipe.plan.file)),
     ]
 
@@ -93,14 +94,11 @@ class Source:
             self._checksums[path.absolute()] = hashlib.file_digest(file, "sha256").hexdigest()
         return df
 
-    def _path(self, name: str) -> Path:
-        return _folder(self._recipe) / Path(name).expanduser()
-
     def from_file(self, path: Path | None) -> Patients:
         """Start from the plan's file, or from `path` in its place."""
         if path is None and "path" not in self._data.paths:
             raise DataError("The plan names no data. Add path under [data], or give --data FILE.")
-        path = path or self._path(self._data.paths["path"])
+        path = path or _locate(self._recipe, self._data.paths["path"])
         return self.from_frame(
             self._read(path, self._data.read_options, self._recipe.raw_id), path.absolute()
         )
@@ -132,7 +130,7 @@ class Source:
         recipe, found = self._recipe, {}
         for key in self._data.paths.keys() & self._data.layout.file_keys:
             table = self._read(
-                self._path(self._data.paths[key]), self._data.read_options, recipe.raw_id
+                _locate(self._recipe, self._data.paths[key]), self._data.read_options, recipe.raw_id
             )
             found[key] = respell_columns(table, [recipe.raw_id, recipe.plan.arm])
         return found
@@ -141,7 +139,9 @@ class Source:
         raw_id, found = self._recipe.raw_id, []
         for join in self._data.joins:
             table = self._read(
-                self._path(join.keys["path"]), join.read_options, join.keys.get("table_id", raw_id)
+                _locate(self._recipe, join.keys["path"]),
+                join.read_options,
+                join.keys.get("table_id", raw_id),
             )
             found.append(respell_columns(table, [raw_id]))
         return found

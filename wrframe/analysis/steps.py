@@ -30,7 +30,7 @@ from wrframe.errors import collect_warnings
 from wrframe.frame import Frame
 from wrframe.matching.match import Matcher, assign_pairs, warn_of_replacing_pairs
 from wrframe.models.propensity import propensity_score
-from wrframe.models.risk import risk_data
+from wrframe.models.risk import risk_data, risk_score
 from wrframe.models.weights import TARGETS
 
 
@@ -53,7 +53,7 @@ class Steps:
         plan, how, on = recipe.plan, recipe.matching, []
         taken = [name for name in recipe.columns if name in df.columns]
         if how is not None:
-            on = list(how.on) or [free_name(how.name or f"{how.score}_score", taken)]
+            on = list(how.on) or [free_name(how.score_name, taken)]
             if not how.on:
                 df = _add_score(recipe, how, df, id, on[0], quick)
         weights = plan.patient_weights
@@ -178,12 +178,14 @@ def _add_score(
         return propensity_score(
             df, how.covariates, penalizer=how.penalizer, id=id, name=name, **recipe.arm_keywords
         )
-    data = risk_data(Table(df, id), how.covariates, recipe.score_endpoints, how.penalizer)
-    if quick:  # without add_column's note, which pandas would copy at every read of a column
-        scored = df.copy(deep=False)
-        scored[name] = data.scores(data.solve())
-        return scored
-    return add_column(df, name, data.scores(data.fit().params_.to_numpy()))
+    outcome = recipe.score_endpoints
+    if not quick:
+        return risk_score(df, how.covariates, outcome, penalizer=how.penalizer, id=id, name=name)
+    data = risk_data(Table(df, id), how.covariates, outcome, how.penalizer)
+    # Without add_column's note, which pandas would copy at every read of a column.
+    scored = df.copy(deep=False)
+    scored[name] = data.scores(data.solve())
+    return scored
 
 
 def _propensity_weights(

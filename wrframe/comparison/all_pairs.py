@@ -149,7 +149,7 @@ def all_pairs(
     ranking, everyone = hierarchy(endpoints, horizon), Table(df, id)
     weigh = WEIGHTS[arguments.choice("weights", weights, WEIGHTS)]
     arms, names = everyone.arms(arm, treated, control), arguments.distinct("strata", strata)
-    table, is_treated = everyone.take(arms.either), arms.treated[arms.either]
+    table, is_treated = arms.compared(everyone)
     clusters = None if cluster is None else table.groups([cluster], "cluster")
     data_sets = [table]
     if imputation is not None:

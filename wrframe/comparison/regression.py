@@ -132,7 +132,7 @@ def win_regression(
     names, terms, is_treated = arguments.distinct("covariates", covariates), [], None
     if arm is not None:
         arms = table.arms(arm, treated, control)
-        table, is_treated = table.take(arms.either), arms.treated[arms.either]
+        table, is_treated = arms.compared(table)
         terms = [Covariate(TREATED_TERM, is_treated.astype(float))]
         if clashing := [name for name in names if name in (arm, TREATED_TERM)]:
             raise DataError(

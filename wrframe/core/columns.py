@@ -47,6 +47,11 @@ class Arms:
         """The rows that take part in the comparison."""
         return self.treated | self.control
 
+    def compared(self, table: Table) -> tuple[Table, Flags]:
+        """Return the rows of the two arms, and which of them are treated."""
+        either = self.either
+        return table.take(either), self.treated[either]
+
     def as_column(self) -> pd.arrays.BooleanArray:
         """Return the ``is_treated`` column, which is missing in other arms."""
         return pd.arrays.BooleanArray(self.treated, mask=~self.either)

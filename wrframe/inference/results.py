@@ -7,8 +7,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from wrframe.core.arrays import Floats
 from wrframe.core.formats import format_confidence, format_interval, format_number, state_pvalue
 from wrframe.errors import plural
 from wrframe.frame import Frame, as_frame
@@ -136,6 +138,11 @@ class Tally(Printable):
         losses = "1 loss" if self.losses == 1 else f"{self.losses:,} losses"
         counts = f"{plural(self.wins, 'win')}, {losses}, {plural(self.ties, 'tie')}"
         return f"{plural(self.n_pairs, 'pair')}: {counts}"
+
+
+def shares_of_tally(tally: Tally) -> Floats:
+    """Return the shares of the pairs that were won and lost."""
+    return np.array([tally.wins / tally.n_pairs, tally.losses / tally.n_pairs])
 
 
 def summary_table(tally: Tally, rows: Iterable[tuple[Estimate, Significance]]) -> Frame:

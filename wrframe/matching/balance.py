@@ -107,7 +107,7 @@ def balance(
     if arm is None and (treated, control) != (None, None):
         raise DataError("Name the column that holds the arm with arm=.")
     arms = everyone.matched_arms() if arm is None else everyone.arms(arm, treated, control)
-    table, is_treated = everyone.take(arms.either), arms.treated[arms.either]
+    table, is_treated = arms.compared(everyone)
     if patient_weights is None:
         paired = np.concatenate(read_pairs(everyone, "pair", arm or "is_treated", treated, control))
         weights = np.bincount(paired, minlength=len(df))[arms.either].astype(float)

@@ -108,6 +108,14 @@ def complete_rows(table: Table, covariates: list[Covariate], fate: str = "") -> 
     return ~missing
 
 
+def _stack(columns: list[tuple[str, Floats]], fitted: Flags | slice) -> tuple[Floats, list[str]]:
+    """Return named columns as a matrix and its names, unless they are collinear where `fitted`."""
+    matrix = np.column_stack([values for _, values in columns])
+    names = [name for name, _ in columns]
+    refuse_collinear(matrix[fitted], names)
+    return matrix, names
+
+
 def design_matrix(covariates: list[Covariate], fitted: Flags) -> tuple[Floats, list[str]]:
     """Return a model's columns and their names. Each first level is the reference."""
     columns: list[tuple[str, Floats]] = []
@@ -124,12 +132,7 @@ def design_matrix(covariates: list[Covariate], fitted: Flags) -> tuple[Floats, l
             unseen = ~np.isin(covariate.values, np.unique(values))
             own = [(name, np.where(unseen, np.nan, dummy)) for name, dummy in own[1:]]
         columns += own
-    matrix, names = (
-        np.column_stack([values for _, values in columns]),
-        [name for name, _ in columns],
-    )
-    refuse_collinear(matrix[fitted], names)
-    return matrix, names
+    return _stack(columns, fitted)
 
 
 def independent_columns(covariance: Floats) -> list[int]:
@@ -170,12 +173,7 @@ def mean_filled_design(table: Table, names: Names) -> tuple[Floats, list[str]]:
         own, own_names = design_matrix([covariate], ~missing)
         own = np.nan_to_num(own - np.nanmean(own, axis=0))
         columns += zip(own_names, own.T / own.std(axis=0)[:, None], strict=True)
-    matrix, column_names = (
-        np.column_stack([values for _, values in columns]),
-        [name for name, _ in columns],
-    )
-    refuse_collinear(matrix, column_names)
-    return matrix, column_names
+    return _stack(columns, slice(None))
 
 
 def refuse_empty_cell(

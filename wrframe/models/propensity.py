@@ -99,7 +99,7 @@ def propensity_score(
     penalizer = arguments.non_negative("penalizer", penalizer)
     everyone = Table(df, id)
     arms = everyone.arms(arm, treated, control)
-    table, is_treated = everyone.take(arms.either), arms.treated[arms.either]
+    table, is_treated = arms.compared(everyone)
     columns = read_covariates(table, covariates)
     fitted = complete_rows(table, columns)
     if len(np.unique(is_treated[fitted])) < 2:

@@ -132,7 +132,7 @@ def propensity_weights(
     weigh = TARGETS[arguments.choice("target", target, TARGETS)]
     everyone = Table(df, id)
     arms = everyone.arms(arm, treated, control)
-    table, is_treated = everyone.take(arms.either), arms.treated[arms.either]
+    table, is_treated = arms.compared(everyone)
     logit = _read_logits(table, on, is_treated)
     if np.isnan(logit).any() and not is_ours(df, on):
         warn(f"{quote(on)} is missing for {table.who(np.isnan(logit))}. They get no weight.")

@@ -29,7 +29,7 @@ def _waiting_times(rng: np.random.Generator, rate: Floats) -> Floats:
         return rng.exponential(size=len(rate)) / rate
 
 
-def _repeats(rng: np.random.Generator, first: Floats, end: Floats, rate: Floats) -> pd.Series[Any]:
+def _repeats(rng: np.random.Generator, first: Floats, end: Floats, rate: Floats) -> EventTimes:
     """Continue a Poisson process from each patient's first event to the end of follow-up."""
     remaining = np.maximum(end - first, 0)
     if (rate * remaining).sum() > _MOST_ROWS:
@@ -39,9 +39,7 @@ def _repeats(rng: np.random.Generator, first: Floats, end: Floats, rate: Floats)
     later = np.repeat(np.arange(len(end)), rng.poisson(rate * remaining))
     times = np.minimum(first[later] + rng.random(len(later)) * remaining[later], end[later])
     started = np.flatnonzero(first <= end)
-    return EventTimes.of(
-        np.append(started, later), np.append(first[started], times), len(end)
-    ).as_tuples()
+    return EventTimes.of(np.append(started, later), np.append(first[started], times), len(end))
 
 
 def _table(
@@ -232,7 +230,7 @@ class TrialDesign:
         for name, wait in waits.items():
             columns |= event_columns(name, np.minimum(wait, end), wait <= end)
             if name in self.recurrent:
-                columns[f"{name}_times"] = _repeats(rng, wait, end, own_rates[name])
-                columns[f"{name}_followup"] = end.copy()
+                events = _repeats(rng, wait, end, own_rates[name])
+                columns |= events.recurrent_columns(name, end.copy())
         columns |= {name: outcome.draw(rng, trt) for name, outcome in self.categories.items()}
         return as_frame(pd.DataFrame(columns, copy=False))

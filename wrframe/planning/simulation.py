@@ -29,7 +29,7 @@ from wrframe.endpoints.time_to_event import TimeToEvent
 from wrframe.errors import DataError, collect_warnings, few, quote, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.inference.adjusted_counts import adjusted_weights
-from wrframe.inference.results import Tally
+from wrframe.inference.results import Tally, shares_of_tally
 from wrframe.inference.significance import matched_test
 from wrframe.planning.design import TrialDesign
 from wrframe.planning.trial import simulate_trial
@@ -46,9 +46,7 @@ Analyses: TypeAlias = dict[str, tuple[Recipe, Callable[[Steps, pd.DataFrame], Re
 
 
 def _record(pvalue: float, tally: Tally, shares: Floats | None = None) -> Record:
-    won, lost = (
-        (tally.wins / tally.n_pairs, tally.losses / tally.n_pairs) if shares is None else shares
-    )
+    won, lost = shares_of_tally(tally) if shares is None else shares
     return {
         "pvalue": pvalue,
         "p_win": won,
@@ -98,7 +96,7 @@ def _analyses(plan: Plan) -> Analyses:
     if plan.matching is not None:
         found["matched"] = scored, _matched
     how = scored.matching
-    needs_score = how is not None and (how.name or f"{how.score}_score") in (plan.adjust or ())
+    needs_score = how is not None and how.score_name in (plan.adjust or ())
     found["all_pairs"] = Recipe(plan if needs_score else replace(plan, matching=None)), _all_pairs
     if plan.regression is not None:
         found["regression"] = scored, _regression

@@ -1,4 +1,4 @@
-"""The options of `read`, and its size limit."""
+"""What the readers share: the options of `read`, its size limit, and the signs of damage."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from wrframe.errors import DataError, few, quote, warn
 # "None" is absent on purpose: it is a common name for the untreated arm.
 MISSING = ("", ".", "NA", "N/A", "na", "n/a", "N/a", "#N/A", "NaN", "nan", "NULL", "<NA>", "NaT")
 MAX_BYTES = 2 * 1024**3
+# What the readers raise when they come to decode damaged names, dates or metadata.
+BAD_CONTENT = (ValueError, OverflowError, TypeError, KeyError)
 
 
 @dataclass(frozen=True)

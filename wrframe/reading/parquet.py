@@ -10,10 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from wrframe.errors import DataError, few
-from wrframe.reading.options import ReadOptions
-
-# What the readers raise when they come to decode damaged names, dates or metadata.
-_BAD_CONTENT = (ValueError, OverflowError, TypeError, KeyError)
+from wrframe.reading.options import BAD_CONTENT, ReadOptions
 
 
 def read_parquet(path: Path, options: ReadOptions) -> pd.DataFrame:
@@ -28,7 +25,7 @@ def read_parquet(path: Path, options: ReadOptions) -> pd.DataFrame:
             df: pd.DataFrame = file.read().to_pandas(date_as_object=False)
     except (DataError, MemoryError):
         raise
-    except (pa.ArrowException, OSError, *_BAD_CONTENT) as error:
+    except (pa.ArrowException, OSError, *BAD_CONTENT) as error:
         raise DataError(f"It is truncated, damaged or no Parquet file ({error}).") from None
     named = [name for name in df.index.names if name is not None and name not in df.columns]
     return (df.reset_index(named) if named else df).reset_index(drop=True)

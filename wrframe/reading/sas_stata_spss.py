@@ -14,7 +14,7 @@ import pyreadstat
 from wrframe.core.columns import widen_singles
 from wrframe.errors import DataError
 from wrframe.reading.missing_codes import numeric_codes
-from wrframe.reading.options import ReadOptions
+from wrframe.reading.options import BAD_CONTENT, ReadOptions
 from wrframe.reading.stored_dates import as_shown
 
 _READERS = {
@@ -25,8 +25,6 @@ _READERS = {
     ".zsav": ("spss", pyreadstat.read_sav),
 }
 
-# What the readers raise when they come to decode damaged names, dates or metadata.
-_BAD_CONTENT = (ValueError, OverflowError, TypeError, KeyError)
 _XPT_RECORD = 80
 _XPT_DATA_HEADER = b"HEADER RECORD*******OBS"
 _XPT_MEMBER_HEADER = b"HEADER RECORD*******MEMB"
@@ -88,7 +86,7 @@ def read_sas_stata_spss(path: Path, options: ReadOptions) -> pd.DataFrame:
                 if stored == "string"
                 else _numbers(df[name], stored, program, format, options.own_codes)
             )
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, *_BAD_CONTENT) as error:
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, *BAD_CONTENT) as error:
         raise DataError(
             f"It is truncated, damaged or no {suffix} file, or it needs encoding= ({error})."
         ) from None

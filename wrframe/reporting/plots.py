@@ -189,8 +189,7 @@ def overlap(
     ax.axhline(0, color=INK, linewidth=0.8)
     ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(lambda count, _: f"{abs(count):,.0f}")
-    ax.set_xlabel(canvas.wrap(name, 90), fontsize=FONT_SIZE, parse_math=False)
-    ax.set_ylabel("Patients", fontsize=FONT_SIZE)
+    canvas.label_axes(ax, name, "Patients")
     canvas.legend_above(ax)
     return ax
 

@@ -10,7 +10,7 @@ import pandas as pd
 from wrframe.core.arrays import Floats
 from wrframe.core.formats import format_confidence, format_share
 from wrframe.inference.names import interval_name, name_of_test, with_proper_names
-from wrframe.inference.results import ESTIMAND_NAMES, Tally, sentences_of
+from wrframe.inference.results import ESTIMAND_NAMES, Tally, sentences_of, shares_of_tally
 from wrframe.reporting.blocks import (
     COUNT,
     COUNT_AND_SHARE,
@@ -67,8 +67,7 @@ def breakdown(
 
 def differs_from_counts(shares: Floats, tally: Tally) -> bool:
     """Tell whether the shares won and lost are other than the raw counts give."""
-    raw = np.array([tally.wins, tally.losses]) / tally.n_pairs
-    return not np.allclose(shares, raw, rtol=1e-9, atol=0)
+    return not np.allclose(shares, shares_of_tally(tally), rtol=1e-9, atol=0)
 
 
 def shares_in_words(shares: Floats, tally: Tally) -> str:

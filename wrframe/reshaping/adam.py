@@ -17,7 +17,7 @@ from wrframe.frame import Frame, as_frame
 from wrframe.reshaping.event_times import EventTimes
 from wrframe.reshaping.long import widen
 from wrframe.reshaping.patient_ids import find_patients
-from wrframe.reshaping.patients import PatientRows, event_columns
+from wrframe.reshaping.patients import PatientRows
 
 # ADaM variables that describe a parameter's row and not the subject.
 _ADTTE_ROW_VARIABLES = (
@@ -103,10 +103,7 @@ def _recurrent_columns(
         )
     events = EventTimes.of(rows.owner[happened], time[happened], rows.count)
     events.warn_of_repeated_rows(table.take(happened), rows.headers, name)
-    first = event_columns(
-        name, np.fmin(events.first, end), np.where(np.isnan(end), np.nan, events.counts > 0)
-    )
-    return first | {f"{name}_times": events.as_tuples(), f"{name}_followup": end}
+    return events.first_event_columns(name, end) | events.recurrent_columns(name, end)
 
 
 def from_adtte(

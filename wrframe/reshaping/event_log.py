@@ -123,6 +123,5 @@ def from_events(
         if name in repeats:
             own = EventTimes.of(rows.owner[among], times[among], rows.count)
             own.warn_of_repeated_rows(rows.table.take(among), rows.headers, name)
-            outcomes[f"{name}_times"] = own.as_tuples()
-            outcomes[f"{name}_followup"] = end
+            outcomes |= own.recurrent_columns(name, end)
     return rows.assemble(outcomes, used=(time, status))

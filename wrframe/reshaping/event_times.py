@@ -12,6 +12,7 @@ import pandas as pd
 from wrframe.core.arrays import Floats, Ints
 from wrframe.core.columns import Table
 from wrframe.errors import quote, warn
+from wrframe.reshaping.patients import event_columns
 
 
 @dataclass(frozen=True)
@@ -33,26 +34,24 @@ class EventTimes:
         return cls(rows, owner, times[rows], np.bincount(owner, minlength=n_patients))
 
     @property
-    def first(self) -> Floats:
-        """Each patient's first time, or NaN."""
-        return np.where(
-            self.counts > 0,
-            np.append(self.times, np.nan)[self.counts.cumsum() - self.counts],
-            np.nan,
-        )
+    def _starts(self) -> Ints:
+        return np.asarray(self.counts.cumsum() - self.counts)
 
-    def as_tuples(self) -> pd.Series[Any]:
-        """Return a tuple for each patient."""
-        tuples, starts = (
-            np.empty(len(self.counts), dtype=object),
-            self.counts.cumsum() - self.counts,
-        )
+    def first_event_columns(self, name: str, end: Floats) -> dict[str, Any]:
+        """Return the two columns of the time to the first event, censored at `end`."""
+        first = np.where(self.counts > 0, np.append(self.times, np.nan)[self._starts], np.nan)
+        happened = np.where(np.isnan(end), np.nan, self.counts > 0)
+        return event_columns(name, np.fmin(first, end), happened)
+
+    def recurrent_columns(self, name: str, end: Floats) -> dict[str, Any]:
+        """Return the two columns that `Recurrent` reads: a tuple of times each, and `end`."""
+        tuples, starts = np.empty(len(self.counts), dtype=object), self._starts
         tuples.fill(())
         for count in np.flatnonzero(np.bincount(self.counts)[1:]) + 1:
             alike = np.flatnonzero(self.counts == count)
             columns = self.times[starts[alike] + np.arange(count)[:, None]].tolist()
             tuples[alike] = np.fromiter(zip(*columns, strict=True), object, len(alike))
-        return pd.Series(tuples, dtype=object)
+        return {f"{name}_times": tuples, f"{name}_followup": end}
 
     def warn_of_repeated_rows(self, table: Table, headers: Sequence[str], name: str) -> None:
         """Warn of rows that are the same in every column, as a merge can leave them."""

@@ -21,7 +21,7 @@ from wrframe.errors import DataError, few, plural, quote, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.reshaping.event_times import EventTimes
 from wrframe.reshaping.patient_ids import find_patients
-from wrframe.reshaping.patients import check_units, event_columns
+from wrframe.reshaping.patients import check_units
 from wrframe.reshaping.selection import check_where, select_rows
 
 _ADAM_ID = "USUBJID"
@@ -236,6 +236,5 @@ def add_events(
     times = np.minimum(times, end[owner])
     events = EventTimes.of(owner, times, len(df))
     events.warn_of_repeated_rows(rows, join.headers, name)
-    columns = {f"{name}_times": events.as_tuples().to_numpy(), f"{name}_followup": end}
-    happened = np.where(np.isnan(end), np.nan, events.counts > 0)
-    return _with_columns(df, columns | event_columns(name, np.fmin(events.first, end), happened))
+    columns = events.recurrent_columns(name, end) | events.first_event_columns(name, end)
+    return _with_columns(df, columns)

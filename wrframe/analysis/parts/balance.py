@@ -96,7 +96,7 @@ class BalancePart(Part):
             TableBlock(
                 f"Balance before and after {step}.",
                 columns,
-                notes + self.describing[: bool(self.plan.imputation)],
+                notes + self.imputation_notes,
             ),
             FigureBlock(
                 f"Balance before and after {step}.",

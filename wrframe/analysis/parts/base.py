@@ -69,9 +69,14 @@ class Part:
         return "{} against {}".format(*self.run.arm_names)
 
     @property
+    def imputation_notes(self) -> list[str]:
+        """The note under whatever describes only one of several data sets."""
+        return (
+            ["This describes the first of the imputed data sets."] if self.plan.imputation else []
+        )
+
+    @property
     def describing(self) -> list[str]:
         """The notes under a table that describes the arms as they are."""
-        notes = ["This describes the first of the imputed data sets."] * bool(self.plan.imputation)
-        return notes + ["These crude figures are confounded: the arms were not randomized."] * (
-            not self.plan.randomized
-        )
+        crude = "These crude figures are confounded: the arms were not randomized."
+        return self.imputation_notes + ([] if self.plan.randomized else [crude])

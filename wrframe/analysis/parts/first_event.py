@@ -56,5 +56,5 @@ class FirstEventPart(Part):
             f"The {kind} hazard ratio is "
             f"{result_in_words(ratio, lower, upper, fit['p'], confidence_level)}. Unlike a win "
             f"ratio, it is below 1 when the treated arm does better.",
-            " ".join(model + self.describing[: bool(self.plan.imputation)]),
+            " ".join(model + self.imputation_notes),
         ]

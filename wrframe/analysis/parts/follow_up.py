@@ -73,7 +73,7 @@ class FollowUpPart(Part):
             f"Follow-up for {self.recipe.labels[self._timed[0].name]}. The median is by the "
             f"reverse Kaplan-Meier method."
         )
-        return TableBlock(caption, columns, self.describing[: bool(self.plan.imputation)])
+        return TableBlock(caption, columns, self.imputation_notes)
 
     def _curves(self, endpoints: Sequence[Endpoint]) -> list[Block]:
         table, is_treated = self.run.compared

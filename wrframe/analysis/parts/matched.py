@@ -23,7 +23,7 @@ from wrframe.inference.adjusted_counts import allows_adjusted_counts
 from wrframe.inference.counts import Counts
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.names import interval_name, name_of_test
-from wrframe.inference.results import Estimate, Significance
+from wrframe.inference.results import Estimate, Significance, shares_of_tally
 from wrframe.inference.significance import DEFAULT_TEST
 from wrframe.reporting import tables
 from wrframe.reporting.blocks import PVALUE, Block, Column, FigureBlock, TableBlock
@@ -33,10 +33,6 @@ _ALGORITHMS = {
     "optimal": "forming as many pairs as possible at the least total squared distance",
     "rank": "by rank, after dropping the larger arm's surplus at random",
 }
-
-
-def _shares(counts: Counts) -> Floats:
-    return np.array([counts.wins / counts.n_pairs, counts.losses / counts.n_pairs])
 
 
 class MatchedPart(ComparisonPart):
@@ -67,7 +63,7 @@ class MatchedPart(ComparisonPart):
 
     @property
     def shares(self) -> Floats:
-        return _shares(counts_to_use(self.pairs))
+        return shares_of_tally(counts_to_use(self.pairs))
 
     def estimate(self, estimand: str, method: str | None, confidence_level: float) -> Estimate:
         return estimate_of(
@@ -87,7 +83,7 @@ class MatchedPart(ComparisonPart):
         found = estimate_of(
             counts, estimand, self.recipe.interval_method(estimand), self.plan.confidence_level
         )
-        p_w, p_l = shares = _shares(counts)
+        p_w, p_l = shares = shares_of_tally(counts)
         with np.errstate(divide="ignore", invalid="ignore"):
             if estimand == "win_ratio":
                 value, variance = np.log(p_w / p_l), 1 / p_w + 1 / p_l
@@ -115,7 +111,7 @@ class MatchedPart(ComparisonPart):
     def _ratio_row(self, counts: Counts, method: str, test: str) -> dict[Any, Any]:
         row = counts.summary(method, test, self.plan.confidence_level).iloc[0].to_dict()
         row |= {"wins": counts.wins, "losses": counts.losses, "ties": counts.ties}
-        return row | dict(zip(("p_win", "p_loss"), _shares(counts), strict=True))
+        return row | dict(zip(("p_win", "p_loss"), shares_of_tally(counts), strict=True))
 
     @cached_property
     def raw_and_adjusted(self) -> dict[str, dict[Any, Any]]:

@@ -35,6 +35,11 @@ class MatchingSettings:
     seed: int = 0
     adjust: bool | str = False
 
+    @property
+    def score_name(self) -> str:
+        """What to call the fitted score."""
+        return self.name or f"{self.score}_score"
+
     def score_endpoints(self, endpoints: Sequence[Endpoint]) -> list[Endpoint]:
         """Return the endpoints whose first event the risk score predicts."""
         if self.outcome is None:
