@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from wrframe.analysis.plan import Plan
@@ -76,13 +77,13 @@ class Recipe:
         """The keywords by which a step finds the two arms."""
         return {"arm": self.plan.arm, "treated": self.plan.treated, "control": self.plan.control}
 
-    @property
+    @cached_property
     def score_endpoints(self) -> list[Endpoint]:
         """The endpoints whose first event a risk score predicts."""
         scored = (self.matching or MatchingSettings()).score_endpoints(self.endpoints)
         return list(hierarchy(scored, self.plan.horizon)) if scored else []
 
-    @property
+    @cached_property
     def cut_endpoints(self) -> list[Endpoint]:
         """The endpoints, with the plan's horizon."""
         return list(hierarchy(self.endpoints, self.plan.horizon))
@@ -119,7 +120,7 @@ class Recipe:
         named += [list(self.data.keys.get("where") or ())]
         return [name for names in named for name in arguments.listed(names)]
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         """Every column of the patient table that the plan reads, but for the id."""
         scored = [name for endpoint in self.score_endpoints for name in endpoint.columns]

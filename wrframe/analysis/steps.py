@@ -157,9 +157,10 @@ class Steps:
 
     def regression(self, df: pd.DataFrame) -> WinRegression | None:
         """Fit the plan's win regression, if it has one."""
-        recipe, (df, keywords) = self.recipe, self._independent_rows(df)
+        recipe = self.recipe
         if recipe.regression is None:
             return None
+        df, keywords = self._independent_rows(df)
         with blaming("[regression]"):
             return win_regression(
                 df,

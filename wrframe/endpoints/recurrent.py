@@ -196,9 +196,8 @@ class Recurrent(Endpoint):
         """Return the time of the first event or else of censoring, and whether there was one."""
         history = self._outcome(table)
         first = history.question(1, np.arange(len(table)))[0]
-        return np.where(
-            history.is_missing, np.nan, np.minimum(first, history.end)
-        ), history.counts > 0
+        time = np.where(history.is_missing, np.nan, np.minimum(first, history.end))
+        return time, history.counts > 0
 
     def _rule(self, time_unit: str | None) -> str:
         then = f", then the later {self.tiebreak} event" if self.tiebreak else ""

@@ -25,9 +25,9 @@ def _moments(values: Floats, weights: Floats, binary: bool) -> tuple[float, floa
     mean = float(values[0] + mass @ (values - values[0]))  # exact for a constant
     if binary:
         return mean, mean * (1 - mean)
-    return mean, float(mass @ (values - mean) ** 2 / (1 - mass @ mass)) if len(
-        mass
-    ) > 1 else math.nan
+    if len(mass) == 1:
+        return mean, math.nan
+    return mean, float(mass @ (values - mean) ** 2 / (1 - mass @ mass))
 
 
 def _row(values: Floats, treated: Flags, weights: Floats) -> dict[str, float]:

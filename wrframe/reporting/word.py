@@ -94,8 +94,10 @@ class _Writer:
         for column, share in zip(table.columns, block.widths, strict=True):
             column.width = Cm(share * _TEXT_WIDTH_CM)
         is_words = [column.is_words for column in block.columns]
+        is_short = len(lines) <= _LONGEST_UNBROKEN_TABLE
         for number, line in enumerate(lines):
             row, is_last = table.add_row(), number == len(lines) - 1
+            stays_with_next = is_short and (not is_last or bool(block.notes))
             if number == 0:
                 _element(row._tr.get_or_add_trPr(), "tblHeader")
             for cell, value, flush_left in zip(row.cells, line, is_words, strict=True):
@@ -104,9 +106,7 @@ class _Writer:
                     style,
                     None if flush_left else WD_ALIGN_PARAGRAPH.RIGHT,
                 )
-                paragraph.paragraph_format.keep_with_next = len(
-                    lines
-                ) <= _LONGEST_UNBROKEN_TABLE and (not is_last or bool(block.notes))
+                paragraph.paragraph_format.keep_with_next = stays_with_next
                 paragraph.add_run(printable(value)).bold = number == 0 or None
                 if number == 0 or is_last:
                     borders = _element(cell._tc.get_or_add_tcPr(), "tcBorders")

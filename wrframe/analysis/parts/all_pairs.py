@@ -95,8 +95,9 @@ class AllPairsPart(ComparisonPart):
         """Return the row of any all-pairs result of this plan."""
         shares = findings_of(result).shares
         found = estimate_of(result, estimand, METHOD, self.plan.confidence_level)
-        on_scale = shares.on_scale(estimand)[:2]
-        if estimand != "win_ratio":
+        if estimand == "win_ratio":
+            on_scale = shares.on_scale(estimand)[:2]
+        else:
             benefit = result.net_benefit()
             on_scale = benefit.estimate, benefit.se or math.nan
         return Finding.of(

@@ -22,7 +22,6 @@ from wrframe.core.formats import (
 )
 from wrframe.endpoints.time_to_event import TimeToEvent
 from wrframe.inference.names import with_proper_names
-from wrframe.models.survival import median_follow_up
 from wrframe.reporting import tables
 from wrframe.reporting.blocks import Block, Column, TableBlock
 
@@ -44,9 +43,7 @@ class CensoringPart(Part):
 
     @cached_property
     def _horizon(self) -> float:
-        return self.plan.horizon or min(
-            median_follow_up(*arm) for arm in self.part(FollowUpPart).by_arm
-        )
+        return self.plan.horizon or min(self.part(FollowUpPart).medians)
 
     @cached_property
     def _found(self) -> Finding:

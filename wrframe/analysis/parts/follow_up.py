@@ -56,15 +56,22 @@ class FollowUpPart(Part):
             for arm in (is_treated, ~is_treated)
         ]
 
+    @cached_property
+    def medians(self) -> list[float]:
+        """Each arm's median follow-up."""
+        return [median_follow_up(*arm) for arm in self.by_arm]
+
     def _table(self) -> TableBlock:
         unit, horizon = self.plan.time_unit, self._timed[0].horizon
         in_unit = f" ({unit})" if unit else ""
         censored = "Censored" if horizon is None else f"Censored before {with_unit(horizon, unit)}"
         columns = [Column("Follow-up", [f"Median{in_unit}", f"Longest{in_unit}", censored])]
-        for name, (time, event) in zip(self.run.arm_names, self.by_arm, strict=True):
+        for name, (time, event), median in zip(
+            self.run.arm_names, self.by_arm, self.medians, strict=True
+        ):
             count = int((~event & (time < (horizon or math.inf))).sum())
             cells = [
-                MEASUREMENT(median_follow_up(time, event)),
+                MEASUREMENT(median),
                 MEASUREMENT(time.max(initial=0)),
                 COUNT_AND_SHARE(count, count / max(len(time), 1)),
             ]

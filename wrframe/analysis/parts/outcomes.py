@@ -48,14 +48,11 @@ class OutcomesPart(Part):
         """Return who died, and what to call that. The first endpoint serves if none is named so."""
         endpoints = self.recipe.cut_endpoints
         deaths = list(filter(is_death, endpoints))
-        if not (
-            fatal := deaths
-            or [e for e in adverse_events(endpoints[:1]) if isinstance(e, TimeToEvent)]
-        ):
+        fatal = deaths or [e for e in adverse_events(endpoints[:1]) if isinstance(e, TimeToEvent)]
+        if not fatal:
             return np.zeros(len(table), dtype=bool), ""
-        return first_event(fatal, table)[
-            1
-        ], "died" if deaths else f"had {self.recipe.labels[fatal[0].name]}"
+        fate = "died" if deaths else f"had {self.recipe.labels[fatal[0].name]}"
+        return first_event(fatal, table)[1], fate
 
     def blocks(self) -> list[Block]:
         table, is_treated = self.run.compared

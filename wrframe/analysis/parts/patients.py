@@ -69,6 +69,7 @@ class PatientsPart(Part):
         ]
         return [*own, len(left_out)]
 
+    @cached_property
     def _population(self) -> str:
         keys = self.recipe.data.keys
         where = check_where(keys.get("where")) | (
@@ -88,9 +89,7 @@ class PatientsPart(Part):
         statuses = Column("Patients", [_STATUSES[status] for status in self.account["status"]])
         headings = zip((*self.run.arm_names, "Total"), ("treated", "control", "total"), strict=True)
         notes = (
-            [f"The population is the patients with {self._population()}."]
-            if self._population()
-            else []
+            [f"The population is the patients with {self._population}."] if self._population else []
         )
         if self.run.steps.weights is not None:
             table, is_treated = self.run.compared
@@ -113,8 +112,8 @@ class PatientsPart(Part):
 
     def methods(self) -> list[str]:
         return (
-            [f"The population was the patients with {self._population()}."]
-            if self._population()
+            [f"The population was the patients with {self._population}."]
+            if self._population
             else []
         )
 
