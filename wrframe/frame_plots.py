@@ -14,7 +14,7 @@ from wrframe.errors import DataError
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.matching.balance import balance
 from wrframe.matching.match import score_matched_on
-from wrframe.matching.samples import Samples
+from wrframe.matching.samples import BeforeAndAfter
 from wrframe.reporting import canvas, plots
 from wrframe.reporting.curves import (
     draw_hidden_bias,
@@ -172,7 +172,7 @@ class FramePlots(Menu):
         --------
         >>> ax = wr.datasets.load_udca().wr.plot.overlap("bili", arm="trt", treated=1)
         """
-        found = Samples.read(
+        found = BeforeAndAfter.read(
             self._df,
             id=id,
             arm=arm,

@@ -21,7 +21,7 @@ from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
 from wrframe.inference.ustatistics import ALL_PAIRS_TESTS
 from wrframe.matching.balance import balance_table
-from wrframe.matching.samples import Samples
+from wrframe.matching.samples import BeforeAndAfter
 from wrframe.models.covariates import read_covariates
 
 _BEYOND_CHANCE = 4.5  # standard errors
@@ -73,7 +73,7 @@ def warn_of_idle_keys(settings: Settings) -> None:
 def warn_of_unlike_arms(covariates: Names, design: AllPairsDesign, patients: pd.DataFrame) -> None:
     """Warn if weights serve arms that differ more than randomized ones would."""
     with collect_warnings(silent=True):  # the weighting has raised them
-        samples = Samples.read(
+        samples = BeforeAndAfter.read(
             patients, id=design.id, patient_weights=design.patient_weights, **design.arm_keywords
         )
         table = balance_table(samples, covariates)

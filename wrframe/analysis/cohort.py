@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from wrframe.comparison.sample import Sample
+from wrframe.comparison.sample import StratifiedArms
 from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.core.columns import Table
 from wrframe.core.notes import Notes
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.score import Score
 from wrframe.endpoints.timed import Events, Timed
-from wrframe.inference.estimates import Estimates
+from wrframe.inference.estimates import Linearisation
 from wrframe.inference.significance import wald_row
 from wrframe.models.two_arm_cox import log_hazard_ratio
 
@@ -44,26 +44,26 @@ class Cohort:
         """Whether some patients of an arm count more than others."""
         return any(arm.any() and np.ptp(self.weights[arm]) > 0 for arm in self.arms)
 
-    def log_ratio(self, events: Events, *, repeats: bool = False) -> Estimates:
+    def log_ratio(self, events: Events, *, repeats: bool = False) -> Linearisation:
         """Return the log of the hazard ratio or, for events that repeat, of the rate ratio."""
         weights = self.weights * ~np.isnan(events.end)
         if (fit := log_hazard_ratio(events, self.is_treated, weights, self.stratum)) is None:
-            return Estimates.undefined("It has no finite estimate.", np.full(1, np.nan))
+            return Linearisation.undefined("It has no finite estimate.", np.full(1, np.nan))
         influence, variance = fit
         if self.cluster is not None:
             influence = influence.within(self.cluster)
         elif not (repeats or self.name == "weighted"):
             influence = influence.inflated(variance / max(influence.covariance.item(), 1e-300))
-        return Estimates([influence])
+        return Linearisation([influence])
 
-    def difference(self, values: Floats, *, of_risks: bool) -> Estimates:
+    def difference(self, values: Floats, *, of_risks: bool) -> Linearisation:
         """Return the arms' difference in means, among the patients who have a value."""
         weights = self.weights * ~np.isnan(values)
-        sample = Sample.of(
+        sample = StratifiedArms.of(
             self.is_treated, self.stratum, weights, self.cluster, self.stratum_weights
         )
         if not sample.strata:
-            return Estimates.undefined("An arm has no values.", np.full(1, np.nan))
+            return Linearisation.undefined("An arm has no values.", np.full(1, np.nan))
         found = sample.pool(lambda stratum: stratum.difference(values[:, None]))
         if of_risks or self.cluster is not None or found.why_undefined:
             return found
@@ -71,14 +71,14 @@ class Cohort:
         (influence,) = found.unbiased(sample.leverage).data_sets
         parts = np.bincount(~self.is_treated[influence.units], influence.by_unit[:, 0] ** 2)
         own = np.maximum(np.subtract(sample.units_by_arm, len(sample.strata)), 1)
-        return Estimates([influence], parts.sum() ** 2 / max((parts**2 / own).sum(), 1e-300))
+        return Linearisation([influence], parts.sum() ** 2 / max((parts**2 / own).sum(), 1e-300))
 
 
 def result_row(
-    each: Sequence[Estimates], confidence_level: float, *, is_log: bool
+    each: Sequence[Linearisation], confidence_level: float, *, is_log: bool
 ) -> dict[str, Any]:
     """Combine the data sets' estimates into an estimate, its limits and its p-value."""
-    found = Estimates.over_imputations(each)
+    found = Linearisation.over_imputations(each)
     row = wald_row(found.on_scale(found.mean.item(), [1]), confidence_level)
     with np.errstate(over="ignore"):
         shown = {key: float(np.exp(row[key])) for key in ("estimate", "lower", "upper") if is_log}

@@ -25,7 +25,7 @@ from wrframe.core.new_columns import add_arms
 from wrframe.errors import DataError, collect_warnings, few, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.matching.pairing import Matches
-from wrframe.matching.samples import Samples
+from wrframe.matching.samples import BeforeAndAfter
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,16 +93,16 @@ class Run:
         return self.matches.weights(len(self.patients)) > 0
 
     @cached_property
-    def samples(self) -> list[Samples]:
+    def samples(self) -> list[BeforeAndAfter]:
         """The described patients with their matches and with their weights, or as they are."""
         table, is_treated = self.compared
         found = []
         if self.pairs is not None:
             weights = self.matches.weights(len(self.patients))[self.arms.either]
-            found.append(Samples(table, is_treated, "matched", weights))
+            found.append(BeforeAndAfter(table, is_treated, "matched", weights))
         if (name := self.designs.all_pairs.patient_weights) is not None:
-            found.append(Samples(table, is_treated, "weighted", table.numbers(name)))
-        return found or [Samples(table, is_treated, None, np.zeros(len(table)))]
+            found.append(BeforeAndAfter(table, is_treated, "weighted", table.numbers(name)))
+        return found or [BeforeAndAfter(table, is_treated, None, np.zeros(len(table)))]
 
     def _cohort(self, name: str, patients: pd.DataFrame) -> Cohort:
         design = self.all_pairs.design

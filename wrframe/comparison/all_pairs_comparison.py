@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from wrframe.comparison.adjustments import Adjustments, check_pair_limit
-from wrframe.comparison.data_set import DataSet
+from wrframe.comparison.data_set import ComparedData
 from wrframe.comparison.imputations import Imputed
-from wrframe.comparison.sample import Sample
+from wrframe.comparison.sample import StratifiedArms
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats, Ints
 from wrframe.core.labels import natural_key
@@ -23,7 +23,7 @@ from wrframe.frame import Frame, as_frame
 from wrframe.inference.breakdown import breakdown_table
 from wrframe.inference.comparison import Comparison
 from wrframe.inference.estimands import RATIO, estimand_of
-from wrframe.inference.estimates import Estimates
+from wrframe.inference.estimates import Linearisation
 from wrframe.inference.homogeneity import Level, homogeneity
 from wrframe.inference.names import U_STATISTIC
 from wrframe.inference.results import Estimate, Significance, Tally, result_table, summary_row
@@ -35,7 +35,7 @@ def _rounded_mean(counts: Sequence[Ints]) -> Ints:
     return counts[0] if len(counts) == 1 else np.rint(np.mean(counts, axis=0)).astype(np.int64)
 
 
-def _by_endpoint(data_sets: Sequence[DataSet]) -> Ints:
+def _by_endpoint(data_sets: Sequence[ComparedData]) -> Ints:
     """Count wins (row 0) and losses. Rounding the running totals keeps them adding up."""
     totals = [
         np.sum([own.by_endpoint for own in data.contests.values()], axis=0) for data in data_sets
@@ -47,14 +47,14 @@ def _by_endpoint(data_sets: Sequence[DataSet]) -> Ints:
 
 
 def tally_and_shares(
-    design: Adjustments, data_sets: Sequence[DataSet]
+    design: Adjustments, data_sets: Sequence[ComparedData]
 ) -> tuple[Tally, AllPairsShares]:
     """Sum up the data sets."""
     wins, losses = _by_endpoint(data_sets).sum(axis=1).tolist()
     n_pairs = _rounded_mean(
         [np.sum([own.n_pairs for own in data.sample.strata]) for data in data_sets]
     )
-    estimates = Estimates.over_imputations([data.shares() for data in data_sets])
+    estimates = Linearisation.over_imputations([data.shares() for data in data_sets])
     shares = AllPairsShares(
         estimates, data_sets[0].size(design.endpoints, has_score_tests=design.has_score_test)
     )
@@ -67,7 +67,7 @@ class AllPairsComparison(Comparison):
 
     design: Adjustments
     shares: AllPairsShares
-    data_sets: Sequence[DataSet]
+    data_sets: Sequence[ComparedData]
     ids: Any
     units: Any  # the id of each patient or cluster, or None if the patients have no ids
     stratum: Ints  # each patient's
@@ -75,7 +75,7 @@ class AllPairsComparison(Comparison):
     imputed: Mapping[str, Imputed]  # by endpoint
 
     @property
-    def sample(self) -> Sample:
+    def sample(self) -> StratifiedArms:
         """The patients, as they are in the first data set."""
         return self.data_sets[0].sample
 

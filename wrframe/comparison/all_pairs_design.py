@@ -13,10 +13,10 @@ import pandas as pd
 from wrframe.comparison.adjustments import Adjustments, check_pair_limit
 from wrframe.comparison.all_pairs_comparison import AllPairsComparison, tally_and_shares
 from wrframe.comparison.contest import Advance, Contest
-from wrframe.comparison.data_set import DataSet
+from wrframe.comparison.data_set import ComparedData
 from wrframe.comparison.imputations import Imputed, split_imputations, warn_of_incomplete_set
 from wrframe.comparison.ipcw import FollowUp
-from wrframe.comparison.sample import Sample, cells_of
+from wrframe.comparison.sample import StratifiedArms, cells_of
 from wrframe.core.arrays import Flags, Ints
 from wrframe.core.columns import Table
 from wrframe.core.new_columns import free_name
@@ -78,12 +78,12 @@ class AllPairsDesign(Adjustments):
 
     def _sample(
         self, table: Table, is_treated: Flags, stratum: Ints, cluster: Ints | None
-    ) -> Sample:
+    ) -> StratifiedArms:
         weights = np.ones(len(table))
         if self.patient_weights is not None:
             weights = read_weights(table, self.patient_weights)
         counted = weights > 0
-        sample = Sample.of(is_treated, stratum, weights, cluster, self.weights)
+        sample = StratifiedArms.of(is_treated, stratum, weights, cluster, self.weights)
         if not (cells := {own.number for own in sample.strata}):
             raise DataError("Every patient of an arm has weight 0. Check patient_weights.")
         if not counted.all():
@@ -100,7 +100,7 @@ class AllPairsDesign(Adjustments):
             sample.check_covariates()
         return sample
 
-    def _compare(self, table: Table, sample: Sample, advance: Advance) -> DataSet:
+    def _compare(self, table: Table, sample: StratifiedArms, advance: Advance) -> ComparedData:
         endpoints = self.cut_endpoints
         is_ipcw = self.censoring == "ipcw"
         outcomes = read_outcomes(
@@ -116,7 +116,7 @@ class AllPairsDesign(Adjustments):
             stratum.number: Contest.play(stratum, weights[stratum.number], outcomes, advance)
             for stratum in sample.strata
         }
-        return DataSet(sample, outcomes, contests, remark)
+        return ComparedData(sample, outcomes, contests, remark)
 
     def run(self, patients: pd.DataFrame) -> AllPairsComparison:
         """Compare the pairs, in each completed data set if there are several."""

@@ -20,7 +20,7 @@ from wrframe.errors import DataError
 from wrframe.frame import Frame
 from wrframe.inference.comparison import Comparison
 from wrframe.inference.estimands import BENEFIT, ESTIMANDS, RATIO, estimand_of
-from wrframe.inference.estimates import Estimates
+from wrframe.inference.estimates import Linearisation
 from wrframe.inference.influence import Influence
 from wrframe.inference.matched_pairs import MatchedPairs
 from wrframe.inference.names import U_STATISTIC
@@ -37,7 +37,7 @@ _NO_EFFECT_OF_ITS_OWN = (
 Views: TypeAlias = dict[str, dict[str, Shares]]  # by view, and then by endpoint
 
 
-def _difference(after: Estimates, before: Estimates) -> Estimates:
+def _difference(after: Linearisation, before: Linearisation) -> Linearisation:
     """Subtract two estimates from the same units, influences included."""
     data_sets = [
         Influence(ours.value - theirs.value, ours.by_unit - theirs.by_unit, ours.units)
@@ -58,7 +58,9 @@ def views_of_all_pairs(found: AllPairsComparison) -> Views:
             data_sets = found.data_sets
             if stop - start < count:
                 data_sets = [data.on(data.outcomes[start:stop], advance) for data in data_sets]
-            estimates = Estimates.over_imputations([data.unchecked_shares() for data in data_sets])
+            estimates = Linearisation.over_imputations(
+                [data.unchecked_shares() for data in data_sets]
+            )
             return AllPairsShares(
                 estimates, data_sets[0].size(endpoints[start:stop], has_score_tests=False)
             )

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from wrframe.comparison.contest import Advance, Contest
-from wrframe.comparison.sample import Sample, Stratum
+from wrframe.comparison.sample import StratifiedArms, Stratum
 from wrframe.core.formats import fixed
 from wrframe.core.notes import note
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.rule import Outcome, had_any_event
 from wrframe.endpoints.timed import adverse_events
 from wrframe.errors import counted, warn
-from wrframe.inference.estimates import Estimates
+from wrframe.inference.estimates import Linearisation
 from wrframe.inference.influence import Influence
 from wrframe.inference.ustatistics import SampleSize
 
@@ -42,15 +42,15 @@ class EffectiveSize(NamedTuple):
 
 
 @dataclass(frozen=True)
-class DataSet:
+class ComparedData:
     """One completed data set after its pairs were compared. Contests go by stratum number."""
 
-    sample: Sample
+    sample: StratifiedArms
     outcomes: Sequence[Outcome]
     contests: Mapping[int, Contest]
     note: str = ""
 
-    def only(self, number: int) -> DataSet:
+    def only(self, number: int) -> ComparedData:
         """Return one stratum as a data set of its own."""
         contest = self.contests[number]
         sample = replace(self.sample, strata=[contest.stratum])
@@ -88,12 +88,12 @@ class DataSet:
         shown = [fixed(own.size, 1) for own in self.effective_sizes]
         return note(EFFECTIVE_SIZES, *shown) if shown else ""
 
-    def pool(self, each: Callable[[Stratum], Influence]) -> Estimates:
+    def pool(self, each: Callable[[Stratum], Influence]) -> Linearisation:
         """Pool the estimates of `each` stratum. A few heavy patients give no covariance."""
         found = self.sample.pool(each)
         if any(own.is_under(_LEAST_EFFECTIVE_SIZE) for own in self.effective_sizes):
             why = f"The weights leave an arm an effective size under {_LEAST_EFFECTIVE_SIZE}."
-            return Estimates.undefined(found.why_undefined or why, found.mean)
+            return Linearisation.undefined(found.why_undefined or why, found.mean)
         return found
 
     def size(self, endpoints: Sequence[Endpoint], *, has_score_tests: bool) -> SampleSize:
@@ -116,7 +116,7 @@ class DataSet:
             has_score_tests,
         )
 
-    def on(self, outcomes: Sequence[Outcome], advance: Advance) -> DataSet:
+    def on(self, outcomes: Sequence[Outcome], advance: Advance) -> ComparedData:
         """Compare the same pairs, with the same weights, on other outcomes."""
         contests = {
             number: Contest.play(own.stratum, own.weights, outcomes, advance)
@@ -124,13 +124,13 @@ class DataSet:
         }
         return replace(self, outcomes=outcomes, contests=contests)
 
-    def unchecked_shares(self) -> Estimates:
+    def unchecked_shares(self) -> Linearisation:
         """Return the shares won and lost, which covariates may have pushed out of their range."""
         return self.pool(lambda stratum: self.contests[stratum.number].influence)
 
-    def shares(self) -> Estimates:
+    def shares(self) -> Linearisation:
         """Return the shares won and lost."""
         found = self.unchecked_shares()
         if self.sample.covariates is not None and ((found.mean < 0) | (found.mean > 1)).any():
-            return Estimates.undefined(OUT_OF_RANGE, np.full(2, np.nan))
+            return Linearisation.undefined(OUT_OF_RANGE, np.full(2, np.nan))
         return found

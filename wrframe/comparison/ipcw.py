@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wrframe.comparison.sample import Sample
+from wrframe.comparison.sample import StratifiedArms
 from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.core.columns import Table
 from wrframe.core.formats import listing
@@ -73,7 +73,7 @@ class FollowUp:
         return cls(np.nan_to_num(time, nan=-1), is_complete, horizon, remark)
 
     def weights(
-        self, sample: Sample, name: Callable[[Ints, int], str]
+        self, sample: StratifiedArms, name: Callable[[Ints, int], str]
     ) -> dict[int, tuple[CaseWeights, CaseWeights]]:
         """Return each stratum's two arms' weights. `name` words an arm, given its rows."""
         strata = sample.strata

@@ -12,7 +12,7 @@ import numpy as np
 from wrframe.comparison.adjustments import STRATUM_WEIGHTS
 from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.errors import DataError, few, plural
-from wrframe.inference.estimates import Estimates
+from wrframe.inference.estimates import Linearisation
 from wrframe.inference.influence import CaseWeights, Influence
 from wrframe.models.covariates import independent_columns
 
@@ -65,7 +65,7 @@ class _Units(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sample:
+class StratifiedArms:
     """The patients of one data set. Each array has a row per patient."""
 
     strata: Sequence[Stratum]
@@ -78,7 +78,7 @@ class Sample:
     @classmethod
     def of(
         cls, is_treated: Flags, stratum: Ints, weights: Floats, cluster: Ints | None, weigh: str
-    ) -> Sample:
+    ) -> StratifiedArms:
         """Form the strata. A patient of weight 0 is in none, and so is as good as left out."""
         strata = [
             Stratum(
@@ -201,22 +201,22 @@ class Sample:
                 "other covariates: it adds nothing to them. Leave it out of adjust."
             )
 
-    def pool(self, each: Callable[[Stratum], Influence]) -> Estimates:
+    def pool(self, each: Callable[[Stratum], Influence]) -> Linearisation:
         """Pool the estimates of `each` stratum, allowing for the clusters and the covariates."""
         found = self._average(each)
         unknown = np.nan * found.value
         total, residual_df, why_undefined = self._units
         if why_undefined:  # without a covariance, there is nothing to adjust by
-            return Estimates.undefined(
+            return Linearisation.undefined(
                 why_undefined, found.value if self.covariates is None else unknown
             )
         n_terms = 0
         if self.covariates is not None and (n_terms := len(self._imbalance[1])):
             if n_terms >= residual_df:
-                return Estimates.undefined(_TOO_MANY_TERMS, unknown)
+                return Linearisation.undefined(_TOO_MANY_TERMS, unknown)
             # Estimating k slopes costs the factor ((U - 2) / (U - 2 - k))², for U units.
             factor = (residual_df / (residual_df - n_terms)) ** 2
             found = found.given_zero(*self._imbalance).inflated(factor)
         if self.cluster is None:
-            return Estimates([found])
-        return Estimates([found.inflated(total / residual_df)], residual_df - n_terms)
+            return Linearisation([found])
+        return Linearisation([found.inflated(total / residual_df)], residual_df - n_terms)

@@ -10,8 +10,8 @@ import numpy as np
 
 from wrframe.comparison.adjustments import SCORES_UNDER_IPCW
 from wrframe.comparison.all_pairs_comparison import AllPairsComparison
-from wrframe.comparison.data_set import DataSet
-from wrframe.comparison.sample import Sample, Stratum
+from wrframe.comparison.data_set import ComparedData
+from wrframe.comparison.sample import StratifiedArms, Stratum
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats
 from wrframe.core.formats import listing
@@ -22,7 +22,7 @@ from wrframe.endpoints.timed import Timed, adverse_events
 from wrframe.errors import DataError, counted, plural, warn
 from wrframe.frame import Frame
 from wrframe.inference.censoring import final_censoring
-from wrframe.inference.estimates import Estimates
+from wrframe.inference.estimates import Linearisation
 from wrframe.inference.influence import Influence
 from wrframe.inference.restricted_means import times_in_favour
 from wrframe.inference.results import result_table
@@ -59,7 +59,7 @@ def _first_events(states: Iterable[State]) -> tuple[list[State], int]:
     return combined, int(np.sum(is_lost))
 
 
-def _refuse_short_follow_up(sample: Sample, state: State, horizon: float) -> None:
+def _refuse_short_follow_up(sample: StratifiedArms, state: State, horizon: float) -> None:
     time, event = state
     ends = [final_censoring(time[rows], event[rows]) for own in sample.strata for rows in own.rows]
     if (end := min((own for own in ends if own is not None), default=horizon)) < horizon:
@@ -70,7 +70,7 @@ def _refuse_short_follow_up(sample: Sample, state: State, horizon: float) -> Non
         )
 
 
-def _estimates(data: DataSet, endpoints: Mapping[int, Timed], horizon: float) -> Estimates:
+def _estimates(data: ComparedData, endpoints: Mapping[int, Timed], horizon: float) -> Linearisation:
     """Return each endpoint's part, and then the total."""
     by_endpoint = [
         list(_states(own, data.outcomes[place], horizon)) for place, own in endpoints.items()
@@ -108,7 +108,7 @@ def time_in_favour_table(found: AllPairsComparison, confidence_level: float) -> 
     if not endpoints:
         raise DataError("Time in favour needs a time to an adverse event, or a recurrent endpoint.")
     each = [_estimates(data, endpoints, horizon) for data in found.data_sets]
-    estimates = Estimates.over_imputations(each).unbiased(found.shares.size.leverage)
+    estimates = Linearisation.over_imputations(each).unbiased(found.shares.size.leverage)
     idle = [own.label or own.name for own in cut if own not in endpoints.values()]
     idle += ["margins"] * any(own._has_margin for own in endpoints.values())
     shared = Notes(

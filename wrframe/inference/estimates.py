@@ -28,7 +28,7 @@ class OnScale(NamedTuple):
     degrees_of_freedom: float = math.inf
 
 
-class Linearised(NamedTuple):
+class IndependentTerms(NamedTuple):
     """One estimate as a sum of independent terms: each unit's influence, and each imputation's.
 
     Attributes
@@ -43,7 +43,7 @@ class Linearised(NamedTuple):
     between: Floats
 
 
-def joint_covariance(estimates: Sequence[Linearised]) -> Floats:
+def joint_covariance(estimates: Sequence[IndependentTerms]) -> Floats:
     """Line the influences up by id. A unit that is absent from a result has influence 0 there."""
     count = max(len(own.between) for own in estimates)
     if any(len(own.between) not in (1, count) for own in estimates):
@@ -58,7 +58,7 @@ def joint_covariance(estimates: Sequence[Linearised]) -> Floats:
 
 
 @dataclass(frozen=True)
-class Estimates:
+class Linearisation:
     """The influences in each completed data set, which Rubin's rules combine.
 
     Attributes
@@ -74,13 +74,13 @@ class Estimates:
     why_undefined: str = ""
 
     @classmethod
-    def undefined(cls, why: str, value: Floats) -> Estimates:
+    def undefined(cls, why: str, value: Floats) -> Linearisation:
         """Stand for estimates without a covariance. They may be NaN themselves."""
         unknown = Influence(value, np.full((1, len(value)), np.nan), np.zeros(1, dtype=np.int64))
         return cls([unknown], why_undefined=why)
 
     @classmethod
-    def over_imputations(cls, each: Sequence[Estimates]) -> Estimates:
+    def over_imputations(cls, each: Sequence[Linearisation]) -> Linearisation:
         """Gather the results of the completed data sets."""
         return cls(
             [influence for own in each for influence in own.data_sets],
@@ -106,11 +106,11 @@ class Estimates:
         within = np.mean([own.covariance for own in self.data_sets], axis=0)
         return np.asarray(within + self._deviations.T @ self._deviations)
 
-    def transformed(self, matrix: Floats) -> Estimates:
+    def transformed(self, matrix: Floats) -> Linearisation:
         """Return the linear combinations of the estimates that the columns of `matrix` give."""
         return replace(self, data_sets=[own.transformed(matrix) for own in self.data_sets])
 
-    def unbiased(self, leverage: Floats | None) -> Estimates:
+    def unbiased(self, leverage: Floats | None) -> Linearisation:
         """Divide each patient's influence by sqrt(1 - m_i), which without weights is n / (n - 1).
 
         Clusters, which have no `leverage`, and imputations that differ keep their covariance.
@@ -138,11 +138,11 @@ class Estimates:
             degrees_of_freedom = min(rubin, degrees_of_freedom)
         return OnScale(value, math.sqrt(variance), degrees_of_freedom)
 
-    def linearised(self, gradient: Floats, ids: Any) -> Linearised:
+    def linearised(self, gradient: Floats, ids: Any) -> IndependentTerms:
         """Return the influences on a function of the estimates, given each unit's id."""
         with np.errstate(invalid="ignore"):  # a share of 0 has no log
             influences = [
                 pd.Series(own.by_unit @ gradient, pd.Index(np.asarray(ids)[own.units]))
                 for own in self.data_sets
             ]
-            return Linearised(influences, self._deviations @ gradient)
+            return IndependentTerms(influences, self._deviations @ gradient)

@@ -14,7 +14,7 @@ import scipy
 from wrframe.core.arrays import Floats
 from wrframe.core.formats import format_measurement
 from wrframe.core.notes import Notes
-from wrframe.inference.estimates import Linearised, OnScale, joint_covariance
+from wrframe.inference.estimates import IndependentTerms, OnScale, joint_covariance
 from wrframe.inference.results import ANY_DIFFERENCE, Significance
 
 _FEWEST_DEGREES_OF_FREEDOM = 6
@@ -25,7 +25,7 @@ class Level(NamedTuple):
     """One level's estimate. With clusters: their influences, and how many its smaller arm has."""
 
     estimate: OnScale = OnScale()
-    influence: Linearised | None = None
+    influence: IndependentTerms | None = None
     n_clusters: int = 0
 
     @property
@@ -58,7 +58,7 @@ def _independent(estimates: Sequence[OnScale]) -> Significance:
     return _f_test("welch-f", statistic, k - 1, (k**2 - 1) / (3 * spread))
 
 
-def _wald(values: Floats, influences: Sequence[Linearised], n_clusters: int) -> Significance:
+def _wald(values: Floats, influences: Sequence[IndependentTerms], n_clusters: int) -> Significance:
     """Refer the Wald statistic of q contrasts, times (U - q) / (q (U - 1)), to F(q, U - q)."""
     q = len(values) - 1
     contrasts = np.diff(np.eye(q + 1), axis=0)

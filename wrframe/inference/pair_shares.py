@@ -14,7 +14,7 @@ from wrframe.core.notes import Notes
 from wrframe.errors import DataError, quote
 from wrframe.inference import intervals, significance
 from wrframe.inference.estimands import ESTIMANDS
-from wrframe.inference.estimates import Estimates
+from wrframe.inference.estimates import Linearisation
 from wrframe.inference.influence import Influence
 from wrframe.inference.intervals import methods_of
 from wrframe.inference.results import Estimate, Significance
@@ -68,7 +68,7 @@ class PairShares(Shares):
         # The pairs of one result have one influence, so a row can stand for them all.
         by_result = np.sqrt(counts)[:, None] * (np.eye(3, 2) - counts[:2] / total) / total
         influence = Influence(counts[:2] / total, by_result, np.arange(3))
-        return cls(Estimates([influence]), wins, losses, ties, is_adjusted)
+        return cls(Linearisation([influence]), wins, losses, ties, is_adjusted)
 
     def methods(self, estimand: str) -> Collection[str]:
         """See `Shares`."""

@@ -11,7 +11,7 @@ import numpy as np
 from wrframe.core import arguments
 from wrframe.core.arrays import Ints
 from wrframe.core.workers import run_batches
-from wrframe.inference.estimates import Estimates
+from wrframe.inference.estimates import Linearisation
 from wrframe.inference.influence import Influence
 from wrframe.inference.results import Significance
 from wrframe.inference.significance import ALTERNATIVES, monte_carlo_test, student_pvalue
@@ -21,7 +21,7 @@ FINKELSTEIN_SCHOENFELD, PERMUTATION = "finkelstein-schoenfeld", "permutation"
 _SCORES_PER_BATCH = 2_000_000
 
 
-def _total_and_variance(strata: Sequence[tuple[Ints, Ints]]) -> Estimates:
+def _total_and_variance(strata: Sequence[tuple[Ints, Ints]]) -> Linearisation:
     """Return the treated patients' total score, whose variance is Σ n_t n_c / (n (n - 1)) ΣU²."""
     total, variance = 0.0, 0.0
     for treated, control in strata:
@@ -29,7 +29,7 @@ def _total_and_variance(strata: Sequence[tuple[Ints, Ints]]) -> Estimates:
         n = len(scores)
         total += int(treated.sum())
         variance += len(treated) * len(control) / (n * (n - 1)) * float(scores @ scores)
-    return Estimates([Influence(np.array([total]), np.sqrt([[variance]]), np.arange(1))])
+    return Linearisation([Influence(np.array([total]), np.sqrt([[variance]]), np.arange(1))])
 
 
 def finkelstein_schoenfeld(
@@ -39,7 +39,7 @@ def finkelstein_schoenfeld(
 
     Rubin's rules combine the totals and the variances of several data sets.
     """
-    found = Estimates.over_imputations(list(map(_total_and_variance, data_sets)))
+    found = Linearisation.over_imputations(list(map(_total_and_variance, data_sets)))
     total, se, degrees_of_freedom = found.on_scale(found.mean.item(), [1])
     pvalue = student_pvalue(total / se, alternative, degrees_of_freedom)
     if math.isnan(se):

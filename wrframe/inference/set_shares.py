@@ -13,7 +13,7 @@ from wrframe.core.notes import Notes, note
 from wrframe.errors import DataError, few, quote
 from wrframe.inference import intervals
 from wrframe.inference.estimands import BENEFIT, ESTIMANDS
-from wrframe.inference.estimates import Estimates
+from wrframe.inference.estimates import Linearisation
 from wrframe.inference.influence import Influence
 from wrframe.inference.intervals import methods_of, student_quantile
 from wrframe.inference.mover import MOVERS, Binomials
@@ -62,8 +62,8 @@ class SetShares(Shares):
         """Take the sets' influences, and multiply their covariance by S / (S - 1)."""
         if (count := len(influence.units)) < 2:
             why = "There is only one set, so there is no variance."
-            return cls(Estimates.undefined(why, influence.value), count)
-        return cls(Estimates([influence.inflated(count / (count - 1))], count - 1), count)
+            return cls(Linearisation.undefined(why, influence.value), count)
+        return cls(Linearisation([influence.inflated(count / (count - 1))], count - 1), count)
 
     @property
     def _binomials(self) -> Binomials:

@@ -12,7 +12,7 @@ import numpy as np
 
 from wrframe.core.arrays import Floats
 from wrframe.inference.estimands import ESTIMANDS, RATIO
-from wrframe.inference.estimates import Estimates, OnScale
+from wrframe.inference.estimates import Linearisation, OnScale
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.results import Estimate, Significance
 
@@ -21,7 +21,7 @@ from wrframe.inference.results import Estimate, Significance
 class Shares(ABC):
     """The two shares, p_w and p_l, with their covariance."""
 
-    estimates: Estimates
+    estimates: Linearisation
     default_method: ClassVar[str] = DEFAULT_METHOD
 
     @property

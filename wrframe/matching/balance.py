@@ -10,7 +10,7 @@ import pandas as pd
 from wrframe.core.arrays import Flags, Floats, Labels, Names
 from wrframe.errors import quote, warn
 from wrframe.frame import Frame, as_frame
-from wrframe.matching.samples import Samples
+from wrframe.matching.samples import BeforeAndAfter
 from wrframe.models.covariates import read_covariates
 
 
@@ -51,7 +51,7 @@ def balance_of(values: Floats, treated: Flags, weights: Floats) -> dict[str, flo
     return row
 
 
-def balance_table(samples: Samples, covariates: Names) -> Frame:
+def balance_table(samples: BeforeAndAfter, covariates: Names) -> Frame:
     """Return the table of `balance`."""
     rows = []
     for covariate in read_covariates(samples.table, covariates):
@@ -135,7 +135,7 @@ def balance(
     >>> list(matched.wr.balance(["stage", "bili"]).columns[:3])
     ['covariate', 'smd_before', 'smd_after']
     """
-    samples = Samples.read(
+    samples = BeforeAndAfter.read(
         df,
         id=id,
         arm=arm,

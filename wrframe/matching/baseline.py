@@ -13,7 +13,7 @@ from wrframe.core.arrays import Floats, Labels, Names
 from wrframe.frame import Frame, as_frame
 from wrframe.inference.results import result_table
 from wrframe.matching.balance import balance_of, is_binary, moments
-from wrframe.matching.samples import Samples
+from wrframe.matching.samples import BeforeAndAfter
 from wrframe.models.covariates import read_covariates
 from wrframe.reporting.baseline_block import baseline_block
 from wrframe.reporting.blocks import TableBlock
@@ -68,7 +68,7 @@ def _describe(values: Floats, weights: Floats, is_level: bool) -> dict[str, floa
     return row
 
 
-def describe(samples: Samples, columns: Names) -> Frame:
+def describe(samples: BeforeAndAfter, columns: Names) -> Frame:
     """Return the table of `baseline_table`."""
     weights = {"all": np.ones(len(samples.weights))}
     weights |= {samples.after: samples.weights} if samples.after else {}
@@ -156,7 +156,7 @@ def baseline_table(
     0  treated  86   56.0
     1  control  84   61.0
     """
-    samples = Samples.read(
+    samples = BeforeAndAfter.read(
         df,
         id=id,
         arm=arm,

@@ -16,7 +16,7 @@ from wrframe.models.weights import read_weights
 
 
 @dataclass(frozen=True)
-class Samples:
+class BeforeAndAfter:
     """The patients of the two arms. `weights` give the sample `after`, if there is one."""
 
     table: Table
@@ -36,7 +36,7 @@ class Samples:
         patient_weights: str | None = None,
         pair: str | None = None,
         matched_set: str | None = None,
-    ) -> Samples:
+    ) -> BeforeAndAfter:
         """Find the arms, and any weights or matches."""
         everyone = Table(df, id)
         if arm is None and (treated, control) != (None, None):

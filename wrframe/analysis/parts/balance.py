@@ -13,7 +13,7 @@ from wrframe.core.formats import fixed, listing
 from wrframe.errors import DataError, collect_warnings
 from wrframe.frame import Frame
 from wrframe.matching.balance import balance_table
-from wrframe.matching.samples import Samples
+from wrframe.matching.samples import BeforeAndAfter
 from wrframe.reporting import plots
 from wrframe.reporting.blocks import DECIMAL, Block, Column, FigureBlock, TableBlock, in_figures
 from wrframe.reporting.plots import USUAL_SMD_LIMIT
@@ -35,7 +35,7 @@ class BalancePart(Part):
     def applies(self) -> bool:
         return any(own.after and self._covariates(own) for own in self.run.samples)
 
-    def _covariates(self, samples: Samples) -> list[str]:
+    def _covariates(self, samples: BeforeAndAfter) -> list[str]:
         """Return the columns that a step is meant to balance."""
         how = self.run.matched_design.matching if samples.after == "matched" else None
         if how is not None:

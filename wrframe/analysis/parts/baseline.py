@@ -11,7 +11,7 @@ from wrframe.core.arrays import Names
 from wrframe.errors import DataError, collect_warnings
 from wrframe.frame import Frame
 from wrframe.matching.baseline import describe
-from wrframe.matching.samples import Samples
+from wrframe.matching.samples import BeforeAndAfter
 from wrframe.reporting.baseline_block import baseline_block
 from wrframe.reporting.blocks import Block
 
@@ -30,7 +30,7 @@ class BaselinePart(Part):
     def applies(self) -> bool:
         return bool(self._columns)
 
-    def table(self, columns: Names | None = None, samples: Samples | None = None) -> Frame:
+    def table(self, columns: Names | None = None, samples: BeforeAndAfter | None = None) -> Frame:
         """Return the table of `columns`, or of the plan's."""
         if columns is None and not self._columns:
             raise DataError("Name the columns: in the call, or with baseline in the plan.")
