@@ -11,10 +11,12 @@ import wrframe as wr
 FLOORS = [
     {"errors", "version", "frame"},
     {"core"},
+    {"expressions"},
     {"reading"},
     {"reshaping"},
     {"datasets"},
     {"endpoints"},
+    {"cutting"},
     {"inference"},
     {"reporting"},
     {"models"},
