@@ -21,6 +21,10 @@ _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
 _CONFIDENTIAL = re.compile(f"{_OPEN}[^{_CLOSE}]*{_CLOSE}")
 # A third stands either side of a count of patients.
 _COUNT = "\ufdd2"
+# Two more enclose advice that names arguments.
+_ADVISE, _END_ADVICE = "\ufdd3", "\ufdd4"
+_REMEDY = re.compile(f"{_ADVISE}[^{_END_ADVICE}]*{_END_ADVICE}")
+_MARKS = re.compile(f"[{_OPEN}{_CLOSE}{_COUNT}{_ADVISE}{_END_ADVICE}]")
 
 
 def confidential(text: str) -> str:
@@ -33,14 +37,19 @@ def counted(text: str) -> str:
     return f"{_COUNT}{text}{_COUNT}"
 
 
+def remedy(text: str) -> str:
+    """Mark advice for whoever runs the analysis. The console shows it, and a report does not."""
+    return f"{_ADVISE}{text}{_END_ADVICE}"
+
+
 class Message(str):
-    """The text of a warning or an error. It remembers where ids and counts stand."""
+    """The text of a warning or an error. It remembers where ids, counts and advice stand."""
 
     marked: str
 
     def __new__(cls, marked: str) -> Message:
         """Take text in which `confidential` has marked the ids."""
-        message = super().__new__(cls, re.sub(f"[{_OPEN}{_CLOSE}{_COUNT}]", "", marked))
+        message = super().__new__(cls, _MARKS.sub("", marked))
         message.marked = getattr(marked, "marked", marked)
         return message
 
@@ -83,7 +92,12 @@ class DataError(ValueError):
 def shareable(message: str | DataError) -> str:
     """Return a warning's or an error's text without the patients' ids."""
     text = Message(message.args[0] if isinstance(message, DataError) else message)
-    return _CONFIDENTIAL.sub("", text.marked).replace(_COUNT, "")
+    return Message(_CONFIDENTIAL.sub("", text.marked))
+
+
+def for_reader(message: str) -> str:
+    """Return a message as a report prints it: without ids, and without advice in Python."""
+    return str(Message(_REMEDY.sub("", Message(shareable(message)).marked))).strip()
 
 
 class DataWarning(UserWarning):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from wrframe.errors import Message, for_reader
+
 
 class Term(NamedTuple):
     """A method, as a user types it and as a journal prints it."""
@@ -24,7 +26,9 @@ class Note(NamedTuple):
             (value.title if for_journal else value.key) if isinstance(value, Term) else value
             for value in self.values
         ]
-        return self.kind.format(*words) if words else self.kind
+        marked = Message(self.kind).marked
+        text = marked.format(*words) if words else marked
+        return for_reader(text) if for_journal else str(Message(text))
 
 
 class Notes(str):
@@ -48,7 +52,7 @@ class Notes(str):
         return Notes(*(part for part in self.parts if part.kind != kind))
 
     def for_journal(self) -> Notes:
-        """Return the notes with the methods' proper names in place of their keys."""
+        """Return the notes with the methods' proper names, and without advice in Python."""
         return Notes(*(part.in_words(for_journal=True) for part in self.parts))
 
 
