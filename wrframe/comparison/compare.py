@@ -189,7 +189,7 @@ def compare(
     See Also
     --------
     match : Forms the pairs.
-    summary : Linearisation from the pair table.
+    summary : Estimates from the pair table.
     all_pairs : The analysis without pairing.
 
     References
