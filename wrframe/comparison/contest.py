@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -11,12 +11,31 @@ import numpy as np
 
 from wrframe.comparison.kernel import Scores, score_against, score_both_arms
 from wrframe.comparison.sample import Stratum
-from wrframe.core.arrays import Floats, Ints
-from wrframe.endpoints.rule import Outcome
+from wrframe.core.arrays import Flags, Floats, Ints
+from wrframe.endpoints.rule import Ask, Mask, Outcome
 from wrframe.inference.influence import CaseWeights, Influence
 
 _WHOLE = 1 - 1e-12  # weights that add up to this are all of them
 Advance: TypeAlias = Callable[[int], object]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Stopping(Outcome):
+    """Takes as won a pair of two marked patients, so that the kernel counts the stopped pairs."""
+
+    is_marked: Flags
+
+    @classmethod
+    def of(cls, stops: Flags) -> _Stopping:
+        nobody = np.zeros_like(stops)
+        return cls(is_marked=stops, is_missing=nobody, is_complete=~nobody)
+
+    def question(self, number: int, rows: Ints) -> tuple[Floats, Floats]:
+        return np.where(self.is_marked[rows], 1.0, 0), np.where(self.is_marked[rows], 1.0, 2)
+
+    def decide(self, ask: Ask) -> tuple[Mask, Mask]:
+        both = ask(0)[0]
+        return both, np.zeros_like(both)
 
 
 @dataclass(frozen=True)
@@ -85,20 +104,32 @@ class Contest:
         return np.where(self.by_endpoint > 0, np.maximum(shares, 0), 0)
 
     def true_ties(self, outcomes: Sequence[Outcome], advance: Advance) -> Ints:
-        """Count, after each endpoint, the undecided pairs whose outcomes so far are all known."""
+        """Count, after each endpoint, the undecided pairs whose outcomes so far are all known.
+
+        A pair that an endpoint stops stays a true tie, whatever is missing below.
+        """
         ours, theirs = self.stratum.rows
-        undecided = self.stratum.n_pairs - self.by_endpoint.sum(axis=0).cumsum()
-        ties = []
-        marking = [outcome.with_unknown_as_win() for outcome in outcomes]
+        n_open = self.stratum.n_pairs - self.by_endpoint.sum(axis=0).cumsum()
+        steps: list[Outcome] = []  # they decide every pair that is not open, with all known
+        is_plain = True  # whether they are the outcomes themselves, on all patients
+        ties, n_stopped = [], 0
         for position, outcome in enumerate(outcomes):
-            is_complete = outcome.is_complete[ours].all() and outcome.is_complete[theirs].all()
-            if not is_complete or marking[position] is not outcome:
-                ours, theirs = ours[outcome.is_complete[ours]], theirs[outcome.is_complete[theirs]]
-                undecided = np.full(len(outcomes), len(ours) * len(theirs))
-                if undecided[0]:
-                    decided = score_against(marking, ours, theirs, advance).by_endpoint
-                    undecided -= decided.sum(axis=0).cumsum()
-            ties.append(undecided[position])
+            steps.append(outcome.with_unknown_as_win())
+            ours, theirs = ours[outcome.is_complete[ours]], theirs[outcome.is_complete[theirs]]
+            n_pairs = len(ours) * len(theirs)
+            is_plain &= steps[-1] is outcome and n_pairs == self.stratum.n_pairs
+            if outcome.stops is not None:
+                steps[-1:] = replace(steps[-1], stops=None), _Stopping.of(outcome.stops)
+                is_plain = False
+            if is_plain:
+                ties.append(n_open[position])
+                continue
+            decided = np.zeros(1, dtype=np.int64)
+            if n_pairs:
+                decided = score_against(steps, ours, theirs, advance).by_endpoint.sum(axis=0)
+            if outcome.stops is not None:
+                n_stopped += decided[-1]
+            ties.append(n_pairs - decided.sum() + n_stopped)
         return np.array(ties)
 
     def net_scores(self, outcomes: Sequence[Outcome], advance: Advance) -> tuple[Ints, Ints]:

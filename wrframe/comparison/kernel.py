@@ -15,10 +15,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from wrframe.comparison.verdicts import grids_so_far
 from wrframe.core.arrays import Floats, Ints
 from wrframe.core.workers import keep_memory
-from wrframe.endpoints.rule import Mask, Outcome
+from wrframe.endpoints.rule import Mask, Outcome, grids_so_far
 from wrframe.errors import DataError
 
 # Smaller tiles would suit the cache better, but threads would then queue for the interpreter.
@@ -83,7 +82,7 @@ class _Ranking:
         )
 
 
-class _Contest:
+class _BitSets:
     """One group of patients against a group of opponents."""
 
     def __init__(
@@ -95,6 +94,7 @@ class _Contest:
         counts_endpoints: bool,
     ) -> None:
         self._outcomes = outcomes
+        self._rows, self._opponents = rows, opponents
         self._size = len(rows)
         self._weight = weight
         self._counts_endpoints = counts_endpoints
@@ -129,13 +129,21 @@ class _Contest:
         for first in range(0, self._size, TILE):
             tile = slice(first, first + TILE)
             decided = won, lost = self._outcomes[0].decide(partial(ask, 0, tile))
+            stopped = None
             for position, outcome in enumerate(self._outcomes[1:]):
+                if (stops := self._outcomes[position].stops) is not None:
+                    marked = stops[self._opponents[start : start + BLOCK]]
+                    bits = np.packbits(np.pad(marked, (0, -len(marked) % 64)), bitorder="little")
+                    both = np.where(stops[self._rows[tile], None], bits.view("<u8"), 0)
+                    stopped = both if stopped is None else stopped | both
                 if self._counts_endpoints:
                     so_far[:, position] += [
                         np.bitwise_count(s).sum(dtype=np.uint32) for s in decided
                     ]
                 win, loss = outcome.decide(partial(ask, position + 1, tile))
                 undecided = ~(won | lost)
+                if stopped is not None:
+                    undecided &= ~stopped
                 won |= np.bitwise_and(win, undecided, out=win)
                 lost |= np.bitwise_and(loss, undecided, out=loss)
             for side, sets in enumerate(decided):
@@ -182,13 +190,13 @@ def score_against(
     """
     threads = _threads(outcomes, len(rows), len(opponents))
     keep_memory()
-    contest = _Contest(outcomes, rows, opponents, weight, by_endpoint is None)
+    bit_sets = _BitSets(outcomes, rows, opponents, weight, by_endpoint is None)
     starts = range(0, len(opponents), BLOCK)
     by_patient = np.zeros((2, len(rows)), dtype=np.int64)
     so_far = np.zeros((2, len(outcomes)), dtype=np.int64)
     weighted = None if weight is None else np.zeros((2, len(rows)))
     with ThreadPoolExecutor(threads) as pool:
-        blocks = (pool.map if threads > 1 else map)(contest.play_block, starts)
+        blocks = (pool.map if threads > 1 else map)(bit_sets.play_block, starts)
         try:
             for start, (patients, endpoints, weights) in zip(starts, blocks, strict=True):
                 by_patient += patients

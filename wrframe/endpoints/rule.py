@@ -7,9 +7,11 @@ combines the answers with ``&``, ``|`` and ``~``, which mean the same on both.
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,9 +25,8 @@ Ask: TypeAlias = Callable[[int], tuple[Mask, Mask]]
 # Lets 0.3 against 0.1 meet a threshold of 0.2, which rounding would otherwise prevent.
 _THRESHOLD_SLACK = 1 - 1e-9
 _RATIO_SLACK = 1e-12
-
-
 _BEYOND_EVERY_VALUE = 1e300
+_MOST_PROBED = 400  # patients of each side, where one example of a pair is enough
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,9 @@ class Outcome(ABC):
         For a timed endpoint: when each patient's follow-up ended, and the last event (or NaN).
     n_questions : int
         How many questions `decide` may ask.
+    stops : array of bool, or None
+        A pair of two such patients that this endpoint does not decide is a tie, and goes no
+        further down the hierarchy.
     """
 
     is_missing: Flags
@@ -48,6 +52,7 @@ class Outcome(ABC):
     follow_up: Floats | None = None
     last_event: Floats | None = None
     n_questions: int = 1
+    stops: Flags | None = None
 
     @abstractmethod
     def question(self, number: int, rows: Ints) -> tuple[Floats, Floats]:
@@ -132,5 +137,46 @@ def ranked(
 
 def had_any_event(outcomes: Iterable[Outcome], size: int) -> Flags:
     """Return which of `size` patients had an event on some timed outcome."""
-    events = [~np.isnan(own.last_event) for own in outcomes if own.last_event is not None]
-    return np.asarray(np.any([np.zeros(size, dtype=bool), *events], axis=0))
+    had_event = np.zeros(size, dtype=bool)
+    for outcome in outcomes:
+        if outcome.last_event is not None:
+            had_event |= ~np.isnan(outcome.last_event)
+    return had_event
+
+
+def _ask_grid(outcome: Outcome, rows: Ints, opponents: Ints, number: int) -> tuple[Mask, Mask]:
+    our_achieved, our_to_beat = outcome.question(number, rows)
+    their_achieved, their_to_beat = outcome.question(number, opponents)
+    return our_achieved[:, None] >= their_to_beat, our_to_beat[:, None] <= their_achieved
+
+
+def grids_so_far(
+    outcomes: Sequence[Outcome], rows: Ints, opponents: Ints
+) -> Iterator[tuple[Flags, Flags]]:
+    """Give, after each endpoint, whom of `opponents` each of `rows` has beaten, and lost to."""
+    won, lost = outcomes[0].decide(partial(_ask_grid, outcomes[0], rows, opponents))
+    yield won, lost
+    closed = np.zeros_like(won)
+    for higher, outcome in itertools.pairwise(outcomes):
+        closed |= won | lost
+        if higher.stops is not None:
+            closed |= higher.stops[rows, None] & higher.stops[opponents]
+        win, loss = outcome.decide(partial(_ask_grid, outcome, rows, opponents))
+        is_open = ~closed
+        won, lost = won | (win & is_open), lost | (loss & is_open)
+        yield won, lost
+
+
+def last_decides_some(outcomes: Sequence[Outcome], rows: Ints, opponents: Ints) -> bool:
+    """Tell whether the last of `outcomes` decides some pair of `rows` and `opponents`.
+
+    It serves warnings, so of a large side it tries a few hundred, spread over the last's values.
+    """
+    last, sides = outcomes[-1], []
+    for side in (rows, opponents):
+        known = side[last.is_complete[side] | ~last.is_missing[side]]
+        in_order = known[np.argsort(last.question(0, known)[0], kind="stable")]
+        places = np.linspace(0, len(known) - 1, min(len(known), _MOST_PROBED))
+        sides.append(in_order[places.round().astype(int)])
+    decided = [0, *(np.count_nonzero(won | lost) for won, lost in grids_so_far(outcomes, *sides))]
+    return bool(decided[-1] > decided[-2])
