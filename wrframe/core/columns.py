@@ -15,6 +15,7 @@ from wrframe.core.arrays import Flags, Floats, Ints, Labels
 from wrframe.core.ids import is_patient_header, picks_out_patients
 from wrframe.core.labels import (
     factorize,
+    few_labels,
     is_slip,
     locate,
     merge_spellings,
@@ -102,6 +103,11 @@ class Table:
     def headers(self) -> list[Any]:
         """The names of the columns."""
         return list(self._df.columns)
+
+    @property
+    def index(self) -> pd.Index[Any]:
+        """The frame's labels for the rows of the view."""
+        return self._df.index if self._rows is None else self._df.index[self._rows]
 
     @property
     def positions(self) -> Ints:
@@ -230,6 +236,12 @@ class Table:
         owner = next(filter(None, owners), None)
         patients = self.positions if owner is None else factorize(self.column(owner))[0]
         return picks_out_patients(codes, patients)
+
+    def shown_labels(self, name: str, labels: Sequence[Any], n_distinct: int) -> str:
+        """Quote some labels of a column, unless they may identify patients."""
+        if self.identifies(name):
+            return f"the labels{confidential(f' {few(labels)}')}"
+        return few_labels(labels, n_distinct)
 
     def who(self, mask: Flags) -> str:
         """Count and name the patients in `mask`."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from typing import Any
 
 import pandas as pd
 
@@ -13,6 +14,14 @@ from wrframe.core.columns import Table
 def header_key(header: object) -> str:
     """Return a form in which headers agree whatever their letter case and word separators."""
     return re.sub(r"[\s_.-]+", "_", str(header).strip()).casefold()
+
+
+def find_header(name: str, headers: Collection[Any]) -> str | None:
+    """Return `name` if it is among the headers, else the only one that is spelt like it."""
+    if name in headers:
+        return name
+    alike = [header for header in headers if header_key(header) == header_key(name)]
+    return alike[0] if len(alike) == 1 else None
 
 
 def respell_columns(df: pd.DataFrame, wanted: Iterable[str]) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""The small language in which a plan derives columns and chooses rows."""
