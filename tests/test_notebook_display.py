@@ -28,7 +28,8 @@ def test_the_accessor_and_its_plots_list_what_they_offer():
 def test_a_mistake_shows_the_users_line_and_the_message():
     with refused("no column") as raised:
         wr.all_pairs(wr.datasets.load_udca(), "deth", "trt", treated=1)
-    line, message = raised.value._render_traceback_()
+    (shown,) = raised.value._render_traceback_()
+    line, message = shown.splitlines()
     assert '"deth"' in line
     assert message.startswith("DataError: There is no column 'deth_time'")
 

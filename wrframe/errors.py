@@ -24,7 +24,9 @@ _COUNT = "\ufdd2"
 # Two more enclose advice that names arguments.
 _ADVISE, _END_ADVICE = "\ufdd3", "\ufdd4"
 _REMEDY = re.compile(f"{_ADVISE}[^{_END_ADVICE}]*{_END_ADVICE}")
-_MARKS = re.compile(f"[{_OPEN}{_CLOSE}{_COUNT}{_ADVISE}{_END_ADVICE}]")
+# The last opens a message that casts doubt on the result itself.
+_GRAVE = "\ufdd5"
+_MARKS = re.compile(f"[{_OPEN}{_CLOSE}{_COUNT}{_ADVISE}{_END_ADVICE}{_GRAVE}]")
 
 
 def confidential(text: str) -> str:
@@ -42,6 +44,11 @@ def remedy(text: str) -> str:
     return f"{_ADVISE}{text}{_END_ADVICE}"
 
 
+def grave(text: str) -> Message:
+    """Mark a warning or a note that a report's first page must give, as of a narrow interval."""
+    return Message(_GRAVE + Message(text).marked)
+
+
 class Message(str):
     """The text of a warning or an error. It remembers where ids, counts and advice stand."""
 
@@ -52,6 +59,11 @@ class Message(str):
         message = super().__new__(cls, _MARKS.sub("", marked))
         message.marked = getattr(marked, "marked", marked)
         return message
+
+    @property
+    def is_grave(self) -> bool:
+        """Whether `grave` has marked it."""
+        return _GRAVE in self.marked
 
     @property
     def kind(self) -> str:
@@ -83,10 +95,10 @@ class DataError(ValueError):
             for frame, line in traceback.walk_tb(self.__traceback__)
             if frame.f_globals.get("__name__", "").partition(".")[0] not in ("wrframe", "IPython")
         ]
-        lines = [
-            f"----> {own.line}" for own in traceback.StackSummary.extract(iter(frames)) if own.line
-        ]
-        return [*lines, f"DataError: {self}"]
+        calls = traceback.StackSummary.extract(iter(frames))
+        lines = [f"----> {call.line}" for call in calls if call.line]
+        # One string, since IPython's modes differ in what they put between several.
+        return ["\n".join([*lines, f"DataError: {self}"])]
 
 
 def shareable(message: str | DataError) -> str:

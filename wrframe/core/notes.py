@@ -20,6 +20,11 @@ class Note(NamedTuple):
     kind: str
     values: tuple[object, ...] = ()
 
+    @property
+    def is_grave(self) -> bool:
+        """Whether a report gives it on the first page. `errors.grave` marks such a kind."""
+        return Message(self.kind).is_grave
+
     def in_words(self, *, for_journal: bool = False) -> str:
         """Write the sentence."""
         words = [
@@ -40,8 +45,10 @@ class Notes(str):
         """Join notes. Plain text is one note, and empty text is none."""
         parts: list[Note] = []
         for remark in filter(None, remarks):
-            own = remark if isinstance(remark, Note) else Note(remark)
-            parts += remark.parts if isinstance(remark, Notes) else [own]
+            if isinstance(remark, Notes):
+                parts += remark.parts
+            else:
+                parts.append(remark if isinstance(remark, Note) else Note(remark))
         distinct = tuple(dict.fromkeys(parts))
         notes = super().__new__(cls, " ".join(part.in_words() for part in distinct))
         notes.parts = distinct
