@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import inspect
 import os
 import re
@@ -31,6 +32,7 @@ from wrframe.analysis.schema.models import (
     check_imputations,
     check_model,
 )
+from wrframe.analysis.schema.monitoring import Cutoff, check_cutoff, check_monitoring
 from wrframe.analysis.schema.sensitivity import changed_keys, check_cases
 from wrframe.comparison.adjustments import MAX_PAIRS
 from wrframe.comparison.all_pairs_design import AllPairsDesign
@@ -50,6 +52,10 @@ from wrframe.inference.ustatistics import ALL_PAIRS_METHODS, ALL_PAIRS_TESTS
 from wrframe.reading.encoding import as_utf8
 
 _MOST_PLAN_BYTES = 1024**2
+_TEXT_KEYS = (
+    *("id", "pair", "matched_set", "censor_at", "entry"),
+    *("title", "treated_name", "control_name", "time_unit"),
+)
 
 
 @dataclass(frozen=True)
@@ -153,6 +159,28 @@ class Plan:
         The cases of `Analysis.sensitivity`.
 
         .. versionadded:: 0.3
+    censor_at : str, optional
+        A column or an expression: the time at which each patient is cut, as by `censor`.
+
+        .. versionadded:: 0.4
+    cutoff, entry, first_day : optional
+        The data cut, as for `as_of`, in the plan's `time_unit`. `first_day` is 1 in the ``adtte``
+        layout, and otherwise 0.
+
+        .. versionadded:: 0.4
+    monitoring : dict, optional
+        ``fractions`` and ``spending``, as for `sequentially`, and the ``cutoffs`` of the looks so
+        far. The plan's result is that of the last.
+
+        .. versionadded:: 0.4
+    censoring_covariates : str or list of str, optional
+        As for `all_pairs`.
+
+        .. versionadded:: 0.4
+    sections : list of str or "all", optional
+        The sections of a report after its first page, in place of the default ones.
+
+        .. versionadded:: 0.4
 
     Examples
     --------
@@ -204,6 +232,13 @@ class Plan:
     separately: bool = False
     impute: Sequence[Mapping[str, Any]] | None = None
     sensitivity: Sequence[Mapping[str, Any]] | None = None
+    censor_at: str | None = None
+    cutoff: Cutoff | None = None
+    entry: str | None = None
+    first_day: float | None = None
+    monitoring: Mapping[str, Any] | None = None
+    censoring_covariates: Names | None = None
+    sections: Names | None = None
 
     def __post_init__(self) -> None:
         def store(name: str, value: object) -> None:
@@ -213,15 +248,7 @@ class Plan:
         built = [build_endpoint(item, f"endpoint {number}") for number, item in numbered]
         store("endpoints", hierarchy(built))
         arguments.text("arm", self.arm)
-        for name in (
-            "id",
-            "pair",
-            "matched_set",
-            "title",
-            "treated_name",
-            "control_name",
-            "time_unit",
-        ):
+        for name in _TEXT_KEYS:
             if getattr(self, name) is not None:
                 arguments.text(name, getattr(self, name))
         check_labels("treated", self.treated)
@@ -241,7 +268,7 @@ class Plan:
         if self.matching is not None:
             store("matching", check_matching(self.matching, built, self.arm))
 
-        for name in ("adjust", "subgroups"):
+        for name in ("adjust", "subgroups", "censoring_covariates"):
             store(name, column_names(name, getattr(self, name)) or None)
         if self.baseline is not None:
             store("baseline", column_names("baseline", self.baseline))
@@ -258,7 +285,12 @@ class Plan:
         if arguments.flag("separately", self.separately):
             check_arms(self.treated)
         store("impute", check_imputations(self.impute) or None)
+        if self.cutoff is not None:
+            store("cutoff", check_cutoff("cutoff", self.cutoff))
+        if self.monitoring is not None:
+            store("monitoring", check_monitoring(self.monitoring))
         self._check_together()
+        self._check_cut()
         store("sensitivity", check_cases(self.sensitivity) or None)
         for case in self.sensitivity or ():
             plan_of_case(self, case)
@@ -296,6 +328,21 @@ class Plan:
         if self.matching is not None and self.matching.get("adjust"):
             refuse_whole_count_method(self.method)
             refuse_whole_count_method(self.test)
+
+    def _check_cut(self) -> None:
+        """Refuse a data cut that lacks something, and looks that cannot be honoured."""
+        if self.first_day is not None:
+            arguments.non_negative("first_day", self.first_day)
+        has_looks = self.monitoring is not None and bool(self.monitoring.get("cutoffs"))
+        if has_looks and self.cutoff is not None:
+            raise DataError("Give either cutoff, or the cutoffs of [monitoring], not both.")
+        if (has_looks or self.cutoff is not None) and self.entry is None:
+            raise DataError("A cutoff needs entry, the column that says when each patient entered.")
+        if self.monitoring is not None and (self.matching or self.pair or self.matched_set):
+            raise DataError(
+                "[monitoring] is for all pairs, since with matching each look would have other "
+                "pairs. Remove one of the two."
+            )
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Plan:
@@ -400,7 +447,7 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, np.generic):
         return value.item()
-    if value is None or isinstance(value, str | int | float):
+    if value is None or isinstance(value, str | int | float | datetime.date):
         return value
     items = arguments.listed(value)
     return str(value) if items and items[0] is value else [_plain(item) for item in items]

@@ -10,6 +10,7 @@ from wrframe.analysis.plan import Plan
 from wrframe.analysis.schema.data import DataSettings
 from wrframe.analysis.schema.matching import MatchingSettings
 from wrframe.analysis.schema.models import RegressionSettings, WeightingSettings
+from wrframe.analysis.schema.monitoring import Cutoff, MonitoringSettings
 from wrframe.core import arguments
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.hierarchy import hierarchy, labels_of
@@ -29,6 +30,7 @@ class Settings:
         self.matching = None if plan.matching is None else MatchingSettings(**plan.matching)
         self.weighting = None if plan.weighting is None else WeightingSettings(**plan.weighting)
         self.regression = None if plan.regression is None else RegressionSettings(**plan.regression)
+        self.monitoring = None if plan.monitoring is None else MonitoringSettings(**plan.monitoring)
         self.endpoints = [
             replace(e, label=e.label or (plan.labels or {}).get(e.name)) for e in self.endpoints
         ]
@@ -56,6 +58,23 @@ class Settings:
     def has_pairs(self) -> bool:
         """Whether the plan matches, or names a column of pairs."""
         return self.matching is not None or (self.plan.pair or self.plan.matched_set) is not None
+
+    @property
+    def cutoffs(self) -> list[Cutoff]:
+        """The cutoff of each look so far; none if the plan is not monitored."""
+        return list(self.monitoring.cutoffs) if self.monitoring else []
+
+    @property
+    def cutoff(self) -> Cutoff | None:
+        """The cutoff of the plan's result: its own, or that of its last look."""
+        return self.cutoffs[-1] if self.cutoffs else self.plan.cutoff
+
+    @property
+    def first_day(self) -> float:
+        """The time of the day of entry. ADaM counts it as day 1."""
+        if self.plan.first_day is not None:
+            return self.plan.first_day
+        return 1 if self.data.keys.get("layout") == "adtte" else 0
 
     @property
     def raw_id(self) -> str:
@@ -120,6 +139,7 @@ class Settings:
             matching.exact,
         ]
         named += [plan.adjust, plan.patient_weights, plan.cluster, plan.subgroups]
+        named += [plan.entry, plan.censoring_covariates]
         named += [model.covariates for model in (self.weighting, self.regression) if model]
         named += [matching.adjust] if isinstance(matching.adjust, str) else []
         named += [list(self.data.keys.get("where") or ())]

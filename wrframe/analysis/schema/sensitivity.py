@@ -24,8 +24,11 @@ _DESIGN_KEYS = (
     *("endpoints", "treated", "control", "horizon", "matching", "pair", "matched_set", "strata"),
     *("weights", "max_pairs", "censoring", "adjust", "patient_weights", "weighting", "cluster"),
     *("imputation", "impute", "method", "all_pairs_method", "test", "alternative", "null"),
-    "confidence_level",
+    *("confidence_level", "censoring_covariates", "censor_at"),
+    *("cutoff", "entry", "first_day", "monitoring"),
 )
+# A case cannot change these, and needs them.
+_KEPT_KEYS = ("arm", "id", "randomized", "time_unit", "data", "seed", "permutations")
 _PAIRING_KEYS = {"matching", "where", "treated", "control", "pair", "matched_set"}
 
 
@@ -95,11 +98,7 @@ def _endpoints(given: Any, case: Mapping[str, Any]) -> list[Endpoint]:
 
 def changed_keys(plan_keys: Mapping[str, Any], case: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keywords of the plan that a case stands for, but for its ``where``."""
-    keys = {
-        key: value
-        for key, value in plan_keys.items()
-        if key in (*_DESIGN_KEYS, "arm", "id", "randomized")
-    }
+    keys = {key: plan_keys[key] for key in (*_DESIGN_KEYS, *_KEPT_KEYS)}
     changes = {key: value for key, value in case.items() if key in _DESIGN_KEYS}
     if changes.get("matching", False) is not False:
         merged = dict(keys["matching"] or {}) | arguments.mapping("matching", changes["matching"])
