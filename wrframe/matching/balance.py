@@ -42,8 +42,10 @@ def balance_of(values: Floats, treated: Flags, weights: Floats) -> dict[str, flo
         for when, counted in (("before", np.ones_like(weights)), ("after", weights))
     }
     (_, ours), (_, theirs) = stages["before"]
-    sd = math.sqrt(ours if ours > 0 else theirs / 2) or math.nan
-    row = {f"smd_{when}": (t[0] - c[0]) / sd for when, (t, c) in stages.items()}
+    # Where the treated are all alike, the pooled variance stands in, which is half the controls'.
+    sd = np.sqrt(ours if ours > 0 else theirs / 2)
+    with np.errstate(divide="ignore", invalid="ignore"):  # arms that do not overlap give infinity
+        row = {f"smd_{when}": float((t[0] - c[0]) / sd) for when, (t, c) in stages.items()}
     for when, (t, c) in stages.items():
         row |= {f"treated_mean_{when}": t[0], f"control_mean_{when}": c[0]}
     for when, (t, c) in stages.items():
@@ -51,20 +53,34 @@ def balance_of(values: Floats, treated: Flags, weights: Floats) -> dict[str, flo
     return row
 
 
+def _missing_shares(missing: Flags, samples: BeforeAndAfter) -> dict[str, float]:
+    """Return each arm's share without a value, and the standardised difference of those shares."""
+    figures = balance_of(missing.astype(float), samples.is_treated, samples.weights)
+    return {
+        name.replace("_mean_", "_missing_").replace("smd_", "missing_smd_"): figure
+        for name, figure in figures.items()
+        if not name.startswith("variance")
+    }
+
+
 def balance_table(samples: BeforeAndAfter, covariates: Names) -> Frame:
     """Return the table of `balance`."""
     rows = []
     for covariate in read_covariates(samples.table, covariates):
+        gaps = {}
         if (missing := np.isnan(covariate.values)).any():
             warn(
                 f"{quote(covariate.name)} is missing for {samples.table.who(missing)}. Its "
                 "balance is that of the others."
             )
+            gaps = _missing_shares(missing, samples)
         for name, values in covariate.columns().items():
-            rows.append(
-                {"covariate": name, **balance_of(values, samples.is_treated, samples.weights)}
-            )
+            figures = balance_of(values, samples.is_treated, samples.weights)
+            rows.append({"covariate": name, **figures, **gaps})
     table = pd.DataFrame(rows)
+    for name in table.filter(regex="^(treated|control)_missing_"):
+        if samples.after or str(name).endswith("before"):
+            table[name] = table[name].fillna(0.0)
     return as_frame(table.assign(weighted=True) if samples.after == "weighted" else table)
 
 
@@ -83,7 +99,8 @@ def balance(
     """Compare the arms' covariates before and after matching or weighting.
 
     Both standardised mean differences divide by the standard deviation of all treated patients, as
-    MatchIt does, so that only the means can move them.
+    MatchIt does, so that only the means can move them. Austin's formula pools the arms' variances,
+    and gives other values where those differ. Arms that do not overlap at all give ``inf``.
 
     Parameters
     ----------
@@ -113,7 +130,8 @@ def balance(
     DataFrame
         ``covariate``; and ``smd_``, ``treated_mean_``, ``control_mean_`` and ``variance_ratio_``,
         each ``before`` and ``after``. A 0/1 covariate has no variance ratio. With weights, the
-        column ``weighted`` is true.
+        column ``weighted`` is true. If a covariate has gaps, ``treated_missing_`` and
+        ``control_missing_`` give the shares without a value, and ``missing_smd_`` their difference.
 
     Raises
     ------
@@ -126,8 +144,8 @@ def balance(
 
     References
     ----------
-    - Austin PC. Balance diagnostics for comparing the distribution of baseline covariates between
-      treatment groups in propensity-score matched samples. Stat Med 2009;28:3083-3107.
+    - Stuart EA. Matching methods for causal inference: a review and a look forward. Stat Sci
+      2010;25:1-21.
 
     Examples
     --------

@@ -94,6 +94,7 @@ _NARROWEST_WORDS = 9
 _LONGEST_WHOLE_WORD = 12  # of a heading; a longer one may break before a number has to
 _MOST_ROWS_DRAWN = 20
 
+INDENT = "\u00a0\u00a0"  # of a level under its variable; no format strips these spaces
 _BOUNDS = {"<0.1%": "0.001", ">99.9%": "0.999"}
 
 
@@ -133,11 +134,17 @@ class Column:
 
 @dataclass(frozen=True)
 class TableBlock:
-    """A table with its caption, and the notes that go under it."""
+    """A table with its caption, the notes that go under it, and a lasting `key` to find it by."""
 
     caption: str
     columns: Sequence[Column]
     notes: Sequence[str] = ()
+    key: str = ""
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the text that a report shows, under its headings."""
+        texts = [list(map(str, row)) for row in self.rows]
+        return pd.DataFrame(texts, columns=[column.heading for column in self.columns])
 
     @property
     def widths(self) -> list[float]:
@@ -183,10 +190,32 @@ class TableBlock:
 
 @dataclass(frozen=True)
 class FigureBlock:
-    """A figure with its caption. `draw` draws it on the Axes that it is given."""
+    """A figure with its caption. `draw` draws it on the Axes that it is given.
+
+    A figure that prints its numbers carries them as a `table`, whose notes go under it. A
+    spreadsheet and a terminal set that table, and other formats keep it for those who cannot see.
+    """
 
     caption: str
     draw: Callable[[Axes], object]
+    table: TableBlock | None = None
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """What goes under the caption."""
+        return self.table.notes if self.table else ()
+
+    @property
+    def description(self) -> str:
+        """The caption and any numbers, for a reader who cannot see the picture."""
+        if self.table is None:
+            return self.caption
+        headings = [column.heading for column in self.table.columns]
+        rows = (
+            "; ".join(f"{name}: {cell}" for name, cell in zip(headings, row, strict=True) if cell)
+            for row in self.table.rows
+        )
+        return " ".join([self.caption, *(f"{row}." for row in rows)])
 
 
 @dataclass(frozen=True)
@@ -229,13 +258,25 @@ class Document:
         return self._numbers[id(block)]
 
 
-def in_figures(caption: str, rows: pd.DataFrame, draw: Callable[..., object]) -> list[Block]:
-    """Draw a table with ``draw(rows, ax)``, in as many figures as keep its rows readable."""
+def tables_in(blocks: Iterable[Block]) -> list[TableBlock]:
+    """Return the tables among some blocks, with those that figures carry."""
+    tables = (block.table if isinstance(block, FigureBlock) else block for block in blocks)
+    return [table for table in tables if isinstance(table, TableBlock)]
+
+
+def in_figures(
+    caption: str, rows: pd.DataFrame, draw: Callable[..., object], table: TableBlock | None = None
+) -> list[Block]:
+    """Draw with ``draw(rows, ax)``, in as many figures as keep the rows readable.
+
+    The last figure carries the `table` of them all.
+    """
     count = math.ceil(len(rows) / _MOST_ROWS_DRAWN)
     return [
         FigureBlock(
             f"{caption} Part {number} of {count}." if count > 1 else caption,
             partial(draw, rows.iloc[places]),
+            table if number == count else None,
         )
         for number, places in enumerate(np.array_split(np.arange(len(rows)), count), 1)
     ]

@@ -105,7 +105,7 @@ class _Writer:
         self.line(caption, font_color="#0B5394", underline=True)
         return sheet
 
-    def _figure(self, block: FigureBlock) -> None:
+    def _figure(self, heading: str, block: FigureBlock) -> None:
         name = f"Figure {self._document.number(block)}"
         caption = f"{name}. {block.caption}"
         sheet = self._sheet(name, caption)
@@ -117,21 +117,22 @@ class _Writer:
         sheet.insert_image(
             2, 0, f"{name}.png", {"image_data": picture, "description": printable(block.caption)}
         )
+        if block.table:
+            self._table(block.table, f"{name}, {heading}", f"The numbers of {name}")
 
-    def _table(self, heading: str, block: TableBlock) -> None:
-        number = self._document.number(block)
-        caption = f"Table {number}. {block.caption}"
-        sheet = self._sheet(f"{number} {heading}", caption)
+    def _table(self, block: TableBlock, sheet_name: str, title: str) -> None:
+        caption = f"{title}. {block.caption}"
+        sheet = self._sheet(sheet_name, caption)
         widths = []
         spread = [(*part, column.is_words) for column in block.columns for part in _spread(column)]
-        for place, (title, cells, is_words) in enumerate(spread):
+        for place, (heading, cells, is_words) in enumerate(spread):
             side = {
                 "align": "left" if is_words else "right",
                 "valign": "top",
                 "indent": int(is_words and place > 0),
             }
             rule = {"bold": True, "top": 1, "bottom": 1, "text_wrap": True}
-            _write_text(sheet, _HEADER_ROW, place, title, self._book.add_format(side | rule))
+            _write_text(sheet, _HEADER_ROW, place, heading, self._book.add_format(side | rule))
             for row, cell in enumerate(cells, _HEADER_ROW + 1):
                 if isinstance(cell, str):
                     _write_text(
@@ -147,7 +148,7 @@ class _Writer:
             )
             sheet.set_column(place, place, widths[-1])
         for row, texts in enumerate(
-            zip(*([title, *cells] for title, cells, _ in spread), strict=True), _HEADER_ROW
+            zip(*([heading, *cells] for heading, cells, _ in spread), strict=True), _HEADER_ROW
         ):
             lines = (
                 len(textwrap.wrap(text, width - 2))
@@ -169,9 +170,10 @@ class _Writer:
         for block in blocks:
             match block:
                 case TableBlock():
-                    self._table(heading, block)
+                    number = self._document.number(block)
+                    self._table(block, f"{number} {heading}", f"Table {number}")
                 case FigureBlock():
-                    self._figure(block)
+                    self._figure(heading, block)
                 case Bullets():
                     for item in block.items:
                         self.line(item)

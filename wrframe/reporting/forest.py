@@ -14,7 +14,7 @@ from wrframe.core.formats import format_interval, format_number, journal_pvalue
 from wrframe.inference.estimands import estimand_of
 from wrframe.inference.names import ANALYSIS_TITLES
 from wrframe.reporting import canvas
-from wrframe.reporting.blocks import COUNT
+from wrframe.reporting.blocks import COUNT, Block, TableBlock, in_figures
 from wrframe.reporting.canvas import FAINT, INK, TIE
 from wrframe.reporting.tables import estimate_styles, interval_heading, term_name
 
@@ -101,6 +101,16 @@ def _intervals(
     return ax
 
 
+def _draw_rows(summary: pd.DataFrame, ax: Axes | None, labels: Sequence[str], meaning: str) -> Axes:
+    """Draw a summary's intervals, with a rule between its views or analyses."""
+    limits = summary.filter([*_LIMITS, "joint_lower", "joint_upper"]).to_numpy(dtype=float)
+    ax = _intervals(ax, labels, limits, axis_of(summary), meaning)
+    for _, group in summary.filter(["view", "analysis"]).items():
+        for row in np.flatnonzero(group.to_numpy()[1:] != group.to_numpy()[:-1]):
+            ax.axhline(row + 0.5, color=TIE, linewidth=0.8)
+    return ax
+
+
 def draw_forest(
     summary: pd.DataFrame,
     ax: Axes | None = None,
@@ -111,7 +121,7 @@ def draw_forest(
     """Draw the rows of a summary, which has one estimand."""
     axis, values = axis_of(summary), summary[_LIMITS].to_numpy(dtype=float)
     joint = summary.filter(["joint_lower", "joint_upper"]).to_numpy(dtype=float)
-    ax = _intervals(ax, labels or row_labels(summary), np.hstack([values, joint]), axis, meaning)
+    ax = _draw_rows(summary, ax, labels or row_labels(summary), meaning)
     heading = axis.title if len(axis.title) < _LONGEST_HEADING else "Estimate"
     one, two = estimate_styles(summary)
     edge = canvas.side_column(ax, heading, list(map(one.write, values[:, 0])), 0)
@@ -124,10 +134,27 @@ def draw_forest(
             ["" if math.isnan(low) else format_interval(low, high) for low, high in joint],
             edge,
         )
-    for _, group in summary.filter(["view", "analysis"]).items():
-        for row in np.flatnonzero(group.to_numpy()[1:] != group.to_numpy()[:-1]):
-            ax.axhline(row + 0.5, color=TIE, linewidth=0.8)
     return ax
+
+
+def forest_figures(
+    table: TableBlock, rows: pd.DataFrame, meaning: str = FAVOURS_TREATMENT
+) -> list[Block]:
+    """Draw a table as a forest plot that prints every cell of it, and so can stand in its place.
+
+    `rows` has the ``estimand``, ``estimate``, ``lower`` and ``upper`` of each row of the table.
+    """
+
+    def draw(part: pd.DataFrame, ax: Axes) -> None:
+        names, *columns = (
+            [str(column.cells[row]) for row in part.index] for column in table.columns
+        )
+        _draw_rows(part, ax, names, meaning)
+        edge = 0.0
+        for column, cells in zip(table.columns[1:], columns, strict=True):
+            edge = canvas.side_column(ax, canvas.heading(column.heading), cells, edge)
+
+    return in_figures(table.caption, rows.reset_index(drop=True), draw, table)
 
 
 def draw_terms(terms: pd.DataFrame, ax: Axes | None = None) -> Axes:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from wrframe.core.formats import in_notebook, printable
 from wrframe.reporting import canvas
-from wrframe.reporting.blocks import Block, Bullets, Document, FigureBlock, TableBlock
+from wrframe.reporting.blocks import Block, Bullets, Document, FigureBlock, TableBlock, tables_in
 
 
 def _data_url(figure: FigureBlock) -> str:
@@ -54,9 +54,8 @@ def to_fragment(blocks: Iterable[Block]) -> str:
     """Set the text and the tables of some blocks for a notebook."""
     pieces = []
     for block in blocks:
-        if isinstance(block, TableBlock):
-            pieces.append(_table_fragment(block))
-        elif isinstance(block, str | Bullets):
+        pieces += map(_table_fragment, tables_in([block]))
+        if isinstance(block, str | Bullets):
             texts = [block] if isinstance(block, str) else block.items
             pieces += [f"<p>{escape(text)}</p>" for text in texts if text]
     return in_notebook("".join(pieces))

@@ -150,6 +150,10 @@ def _declarations(body: str) -> str:
     return "".join(lines)
 
 
+def _notes(block: TableBlock | FigureBlock) -> list[str]:
+    return [rf"\par\smallskip{{\footnotesize {escape(note)}\par}}" for note in block.notes]
+
+
 def _table(block: TableBlock) -> list[str]:
     sides = (r"\raggedright" if column.is_words else r"\raggedleft" for column in block.columns)
     columns = "".join(
@@ -162,7 +166,7 @@ def _table(block: TableBlock) -> list[str]:
     )
     caption = rf"\caption{{{escape(block.caption)}}}"
     style = (r"\footnotesize" if block.is_wide else r"\small") + r"\setlength{\tabcolsep}{3pt}"
-    notes = [rf"\par\smallskip{{\footnotesize {escape(note)}\par}}" for note in block.notes]
+    notes = _notes(block)
     ruled = [r"\toprule", head, r"\midrule"]
     if block.n_lines <= _LONGEST_FLOAT:
         tabular = [
@@ -210,12 +214,12 @@ def latex_files(document: Document, target: Path) -> dict[Path, bytes]:
                 name = f"{stem}-figure-{document.number(block)}.pdf"
                 _check_figure(target.with_name(name), target)
                 files[target.with_name(name)] = canvas.render(block.draw, "pdf")
-                picture = rf"\includegraphics[{_FIGURE_SIZE}]{{{name}}}"
+                picture = rf"\centerline{{\includegraphics[{_FIGURE_SIZE}]{{{name}}}}}"
                 return [
                     r"\begin{figure}[H]",
-                    r"\centering",
                     picture,
                     rf"\caption{{{escape(block.caption)}}}",
+                    *_notes(block),
                     r"\end{figure}",
                 ]
             case Bullets():

@@ -9,6 +9,7 @@ import numpy as np
 
 from wrframe.core.arrays import Flags, Floats
 from wrframe.core.formats import format_share
+from wrframe.inference.quantiles import quantiles
 from wrframe.reporting import canvas
 from wrframe.reporting.canvas import CONTROL, FONT_SIZE, INK, TIE, TREATED
 
@@ -30,9 +31,9 @@ class Band(NamedTuple):
     places: Floats
 
 
-def _box(ax: Axes, places: Floats, height: float, colour: str) -> None:
+def _box(ax: Axes, places: Floats, weights: Floats, height: float, colour: str) -> None:
     """Draw the range, the quartiles and the median of some places on the x axis."""
-    least, low, middle, high, most = np.quantile(places, [0, 0.25, 0.5, 0.75, 1])
+    least, low, middle, high, most = quantiles(places, weights, [0, 0.25, 0.5, 0.75, 1])
     ax.plot([least, most], [height] * 2, color=colour, linewidth=0.8)
     ax.barh(height, high - low, _BOX_HEIGHT, low, color=colour, alpha=0.35, edgecolor=colour)
     ax.vlines(middle, height - _BOX_HEIGHT / 2, height + _BOX_HEIGHT / 2, color=colour, linewidth=2)
@@ -72,8 +73,8 @@ def draw_maraca(
             label=canvas.wrap(name, 40),
         )
         heights.append(y[-1])
-        if len(scored := x[arm & last.members & ~np.isnan(x)]):
-            _box(ax, scored, y[-1], colour)
+        if (scored := arm & last.members & ~np.isnan(x)).any():
+            _box(ax, x[scored], weights[scored], y[-1], colour)
     for edge in edges[1:-1]:
         ax.axvline(edge, color=TIE, linewidth=0.8, zorder=0)
     is_crowded = np.diff(edges).min() < _NARROW_BAND

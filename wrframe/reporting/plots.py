@@ -67,10 +67,22 @@ def balance(
     """Draw each covariate's standardised mean difference before and after, the largest first."""
     step = "weighting" if "weighted" in table else "matching"
     has_after = table["smd_after"].notna().any()
+    if "missing_smd_before" in table:
+        gaps = table.dropna(subset="missing_smd_before")
+        gaps = gaps.assign(
+            covariate=gaps["covariate"].str.replace(r" ?=.*", "", regex=True) + ", missing",
+            smd_before=gaps["missing_smd_before"],
+            smd_after=gaps["missing_smd_after"],
+        )
+        table = pd.concat([table, gaps.drop_duplicates("covariate")])
     table = table.sort_values("smd_before", key=lambda smd: -smd.abs(), kind="stable")
     ax = canvas.prepare_rows(ax, list(map(term_name, table["covariate"])))
     rows = range(len(table))
-    before, after = table["smd_before"], table["smd_after"]
+    smds = table[["smd_before", "smd_after"]].to_numpy(dtype=float).T
+    extent = 1.15 * np.abs(smds[np.isfinite(smds)]).max(initial=1.5 * USUAL_SMD_LIMIT)
+    before, after = smds.clip(-0.97 * extent, 0.97 * extent)
+    for row in np.flatnonzero(np.isinf(smds).any(axis=0)):
+        ax.text(before[row] / 2, row, "no overlap", ha="center", va="center")
     ax.axvspan(
         -USUAL_SMD_LIMIT, USUAL_SMD_LIMIT, color="#EFEFEF", label=f"Within {USUAL_SMD_LIMIT}"
     )
@@ -81,7 +93,6 @@ def balance(
     )
     if has_after:
         ax.plot(after, rows, "o", color=INK, markersize=5, label=f"After {step}")
-    extent = 1.15 * np.nanmax(np.abs([*before, *after, 1.5 * USUAL_SMD_LIMIT]))
     ax.set_xlim(-extent, extent)
     canvas.label_axes(ax, f"Standardised mean difference, {arms[0]} less {arms[1]}")
     canvas.legend_above(ax)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -26,6 +27,14 @@ from wrframe.reporting.blocks import (
     Style,
     TableBlock,
 )
+
+# A level's first number, the words before it, and any that follow it up to a second number.
+_RANGE = re.compile(
+    r"(?P<before>\D*?)(?P<number>[-\u2212]?\d+(?:,\d{3})*(?:\.\d+)?)"
+    r"(?P<after>\D*$|)(?s:.*)"
+)
+_BELOW = re.compile(r"[<\u2264]|\b(under|below|less|fewer|younger|up to)\b", re.IGNORECASE)
+_ABOVE = re.compile(r"[>\u2265]|\b(over|above|more|older|at least)\b", re.IGNORECASE)
 
 
 def pairs_in(breakdown: pd.DataFrame) -> int:
@@ -150,6 +159,24 @@ def term_name(name: str) -> str:
         if not re.search("^[^=]*[<>]=", str(name))
         else name
     )
+
+
+def in_order_of_size(levels: Sequence[object]) -> list[int]:
+    """Return the order in which to show levels: "<65", "65-80" and ">80" by their numbers.
+
+    Levels that state no range keep their order, after those that do.
+    """
+
+    def size(place: int) -> tuple[float, int]:
+        if not (stated := _RANGE.fullmatch(str(levels[place]))):
+            return math.inf, 0
+        words = stated["before"] + stated["after"]
+        side = -1 if _BELOW.search(words) else int(bool(_ABOVE.search(stated["before"])))
+        return float(stated["number"].replace(",", "").replace("\u2212", "-")), side
+
+    sizes = list(map(size, range(len(levels))))
+    has_range = any(side for _, side in sizes)
+    return sorted(range(len(levels)), key=sizes.__getitem__) if has_range else [*range(len(levels))]
 
 
 def regression(frame: pd.DataFrame, caption: str) -> TableBlock:

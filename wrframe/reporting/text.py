@@ -36,10 +36,10 @@ def _block(block: Block) -> str:
         case Listing():
             return block.text
         case FigureBlock():
-            return ""
+            return _table(block.table) if block.table else ""
     return paragraph(block)
 
 
 def to_text(blocks: Iterable[Block]) -> str:
-    """Set blocks in plain text, which has no figures."""
+    """Set blocks in plain text, which has a figure's table in place of the figure."""
     return printable("\n\n".join(filter(None, map(_block, blocks))))

@@ -158,8 +158,10 @@ class _Writer:
         scale = min(Cm(_TEXT_WIDTH_CM) / picture.width, Cm(_TALLEST_FIGURE_CM) / picture.height)
         picture.width = Emu(round(picture.width * scale))
         picture.height = Emu(round(picture.height * scale))
-        picture._inline.docPr.set("descr", printable(block.caption))
+        picture._inline.docPr.set("descr", printable(block.description))
         self._caption("Figure", block)
+        for note in block.notes:
+            self.paragraph(note, "Table Note")
 
     def block(self, block: Block) -> None:
         match block:

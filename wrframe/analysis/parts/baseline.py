@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +9,8 @@ from wrframe.analysis.parts.base import Part
 from wrframe.core.arrays import Names
 from wrframe.errors import DataError, collect_warnings
 from wrframe.frame import Frame
-from wrframe.matching.baseline import describe
+from wrframe.matching.baseline import describe, table_one
 from wrframe.matching.samples import BeforeAndAfter
-from wrframe.reporting.baseline_block import baseline_block
 from wrframe.reporting.blocks import Block
 
 
@@ -46,14 +44,9 @@ class BaselinePart(Part):
             return [self.table(None, samples) for samples in self.run.samples]
 
     def blocks(self) -> list[Block]:
-        blocks: list[Block] = []
-        for samples, table in zip(self.run.samples, self._tables, strict=True):
-            after = f", of all and of the {samples.after} patients" if samples.after else ""
-            block = baseline_block(
-                table, f"Baseline characteristics{after}.", **table.attrs["names"]
-            )
-            blocks.append(replace(block, notes=[*block.notes, *self.imputation_notes()]))
-        return blocks
+        caption, labels = "Baseline characteristics.", self.plan.labels or {}
+        with collect_warnings(silent=True):  # the run itself has raised them
+            return [table_one(self.run.samples, self._columns, caption, self.run.arm_names, labels)]
 
     def record(self) -> dict[str, Any]:
         first, *others = (table.to_dict("records") for table in self._tables)

@@ -20,9 +20,9 @@ from wrframe.endpoints.score import scores
 from wrframe.endpoints.timed import adverse_events, deaths, single_events
 from wrframe.errors import collect_warnings
 from wrframe.frame import Frame
+from wrframe.inference.quantiles import quantiles
 from wrframe.inference.results import result_table
 from wrframe.matching.balance import moments
-from wrframe.matching.baseline import quantiles
 from wrframe.reporting import tables
 from wrframe.reporting.blocks import (
     COUNT,
