@@ -44,7 +44,7 @@ class Cohort:
         """Whether some patients of an arm count more than others."""
         return any(arm.any() and np.ptp(self.weights[arm]) > 0 for arm in self.arms)
 
-    def log_ratio(self, events: Events, *, repeats: bool = False) -> Linearisation:
+    def log_ratio(self, events: Events) -> Linearisation:
         """Return the log of the hazard ratio or, for events that repeat, of the rate ratio."""
         weights = self.weights * ~np.isnan(events.end)
         if (fit := log_hazard_ratio(events, self.is_treated, weights, self.stratum)) is None:
@@ -52,7 +52,7 @@ class Cohort:
         influence, variance = fit
         if self.cluster is not None:
             influence = influence.within(self.cluster)
-        elif not (repeats or self.name == "weighted"):
+        elif not (events.may_repeat or self.name == "weighted"):
             influence = influence.inflated(variance / max(influence.covariance.item(), 1e-300))
         return Linearisation([influence])
 
@@ -91,10 +91,7 @@ def conventional_row(
     """Return an endpoint's own result, given the cohort in each data set."""
     if isinstance(endpoint, Timed):
         measure = "rate_ratio" if endpoint._repeats else "hazard_ratio"
-        each = [
-            own.log_ratio(endpoint._every_event(own.table), repeats=endpoint._repeats)
-            for own in cohorts
-        ]
+        each = [own.log_ratio(endpoint._every_event(own.table)) for own in cohorts]
     else:
         assert isinstance(endpoint, Score)
         measure = endpoint._measure

@@ -24,6 +24,7 @@ from wrframe.core.notes import Notes
 from wrframe.core.workers import progress
 from wrframe.endpoints.continuous import Continuous
 from wrframe.endpoints.hierarchy import read_outcomes
+from wrframe.endpoints.timed import lower_terminal, timed
 from wrframe.errors import DataError, collect_warnings, confidential, few, quote, warn
 from wrframe.models.covariates import mean_filled_design, read_covariates
 from wrframe.models.weights import read_weights
@@ -107,16 +108,19 @@ class AllPairsDesign(Adjustments):
             endpoints, table, sample.is_treated, None if is_ipcw else self.horizon
         )
         weights = {stratum.number: stratum.case_weights for stratum in sample.strata}
-        remark = ""
+        remark, counted = "", sample.weights > 0
+        with collect_warnings(silent=True):  # reading the outcomes has raised them
+            terminal = lower_terminal(endpoints, table, counted) if self.horizon else []
         if is_ipcw and self.horizon is not None:
-            follow_up = FollowUp.read(table, endpoints, outcomes, self.horizon, sample.weights > 0)
+            ending = timed(endpoints[place] for place in terminal)
+            follow_up = FollowUp.read(table, endpoints, outcomes, ending, self.horizon, counted)
             weights = follow_up.weights(sample, partial(self._name, table))
             remark = follow_up.note
         contests = {
             stratum.number: Contest.play(stratum, weights[stratum.number], outcomes, advance)
             for stratum in sample.strata
         }
-        return ComparedData(sample, outcomes, contests, remark)
+        return ComparedData(sample, outcomes, contests, remark, terminal)
 
     def run(self, patients: pd.DataFrame) -> AllPairsComparison:
         """Compare the pairs, in each completed data set if there are several."""
@@ -144,9 +148,9 @@ class AllPairsDesign(Adjustments):
         imputed = {}
         if self.imputation is not None:
             imputed = {
-                own.name: Imputed.read(own, tables)
-                for own in self.endpoints
-                if isinstance(own, Continuous)
+                score.name: Imputed.read(score.columns[0], self.endpoints, tables)
+                for score in self.endpoints
+                if isinstance(score, Continuous)
             }
             warn_of_incomplete_set(self.imputation, tables, [data.outcomes for data in data_sets])
         one_of_each = first.take(np.unique(stratum, return_index=True)[1])

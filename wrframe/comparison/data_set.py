@@ -49,6 +49,7 @@ class ComparedData:
     outcomes: Sequence[Outcome]
     contests: Mapping[int, Contest]
     note: str = ""
+    terminal: Sequence[int] = ()  # with a horizon, the lower endpoints that end follow-up
 
     def only(self, number: int) -> ComparedData:
         """Return one stratum as a data set of its own."""

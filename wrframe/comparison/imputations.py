@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,11 @@ import pandas as pd
 
 from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.core.columns import Table
-from wrframe.core.labels import factorize, yes_or_no
-from wrframe.core.new_columns import imputed_flag
+from wrframe.core.labels import factorize
+from wrframe.core.new_columns import flagged, imputed_flag
 from wrframe.core.roundoff import tolerance
-from wrframe.endpoints.continuous import Continuous
+from wrframe.endpoints.base import Endpoint
+from wrframe.endpoints.measured import Measured
 from wrframe.endpoints.rule import Outcome
 from wrframe.errors import DataError, few, quote, warn
 
@@ -84,13 +85,28 @@ class Imputed(NamedTuple):
     values: Floats
     flags: Flags
     are_flagged: bool  # or else known by their differing between the data sets
+    beside: Mapping[str, Floats]  # the other visits of any endpoint that reads the column
 
     @classmethod
-    def read(cls, endpoint: Continuous, tables: Sequence[Table]) -> Imputed:
-        """Read an endpoint's column, and its flags if it has any."""
-        values = np.array([endpoint._values(table) for table in tables])
-        if (flag := imputed_flag(endpoint.columns[0])) in tables[0]:
-            flags = [table.column(flag).map(yes_or_no).isin([1]) for table in tables]
-            return cls(values, np.array(flags), True)
+    def read(cls, column: str, endpoints: Sequence[Endpoint], tables: Sequence[Table]) -> Imputed:
+        """Read a column, and its flags if it has any."""
+        beside = {
+            name: np.array([endpoint._read(table, name) for table in tables])
+            for endpoint in readers_of(column, endpoints).values()
+            for name in endpoint.columns
+        }
+        values = beside.pop(column)
+        if (flag := imputed_flag(column)) in tables[0]:
+            flags = [flagged(table, flag) for table in tables]
+            return cls(values, np.array(flags), True, beside)
         differs = np.fmax.reduce(values) - np.fmin.reduce(values) > tolerance(values[0])
-        return cls(values, np.broadcast_to(differs, values.shape), False)
+        return cls(values, np.broadcast_to(differs, values.shape), False, beside)
+
+
+def readers_of(column: str, endpoints: Sequence[Endpoint]) -> dict[int, Measured]:
+    """Return the endpoints that read a column of measurements, by their place."""
+    return {
+        place: endpoint
+        for place, endpoint in enumerate(endpoints)
+        if isinstance(endpoint, Measured) and column in endpoint.columns
+    }

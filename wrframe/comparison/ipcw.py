@@ -15,7 +15,7 @@ from wrframe.core.notes import note
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.hierarchy import labels_of
 from wrframe.endpoints.rule import Outcome
-from wrframe.endpoints.timed import single_events
+from wrframe.endpoints.timed import Timed, single_events
 from wrframe.errors import DataError, quote, warn
 from wrframe.inference.censoring import CensoringWeights, final_censoring
 from wrframe.inference.influence import CaseWeights
@@ -40,16 +40,17 @@ class FollowUp:
         table: Table,
         endpoints: Sequence[Endpoint],
         outcomes: Sequence[Outcome],
+        terminal: Sequence[Timed],
         horizon: float,
         among: Flags,
     ) -> FollowUp:
-        """Judge by the first endpoint's uncut time, and by terminal events `among` some rows."""
+        """Judge by the first endpoint's uncut time, and by `terminal` events, `among` some rows."""
         if not single_events(endpoints[:1]):
             raise DataError(
                 f"censoring='ipcw' needs a time to event as the first endpoint, and "
                 f"{quote(endpoints[0].name)} is none. Put one first, or use censoring='gehan'."
             )
-        first, *lower = single_events(endpoints)
+        first = single_events(endpoints)[0]
         time, event = first._with_horizon(horizon)._follow_up(table)
         if (unknown := np.isnan(time) & among).any():
             warn(
@@ -57,7 +58,6 @@ class FollowUp:
             )
         survivors = ~event & (time >= horizon)
         is_complete = event | survivors
-        terminal = [own for own in lower if own._ends_follow_up_on([first], table, among)]
         ended = np.zeros(len(table), dtype=bool)
         for endpoint in terminal:
             ended |= endpoint._with_horizon(horizon)._follow_up(table)[1] & ~np.isnan(time)
@@ -91,10 +91,8 @@ class FollowUp:
             time, arm, rows = min(ends, key=lambda end: end[0])
             raise DataError(
                 f"IPCW cannot reach the horizon {self.horizon:g}: in {name(rows, arm)}, follow-up "
-                "ends with "
-                "a "
-                f"censoring. The latest horizon that works is {max(time, 0):.12g}. Choose one no "
-                f"later, or use fewer strata."
+                f"ends with a censoring. The latest horizon that works is {max(time, 0):.12g}. "
+                "Choose one no later, or use fewer strata."
             )
         arms = [CensoringWeights.redistribute(*columns(rows)) for s in strata for rows in s.rows]
         _warn_of_fragile_weights(arms)

@@ -24,7 +24,7 @@ from wrframe.frame import Frame
 from wrframe.inference.censoring import final_censoring
 from wrframe.inference.estimates import Linearisation
 from wrframe.inference.influence import Influence
-from wrframe.inference.restricted_means import times_in_favour
+from wrframe.inference.restricted_means import FirstEvent, times_in_favour
 from wrframe.inference.results import result_table
 from wrframe.inference.significance import wald_row
 
@@ -33,13 +33,21 @@ _FEW_EVENTS = 10
 State: TypeAlias = tuple[Floats, Flags]
 
 
-def _states(endpoint: Timed, outcome: Outcome, horizon: float) -> Iterator[State]:
+def _ended_at(data: ComparedData) -> Floats:
+    """Return when a lower endpoint's terminal event ended each patient's follow-up, or NaN."""
+    times = [data.outcomes[place].last_event for place in data.terminal]
+    return np.fmin.reduce([np.full(len(data.sample.weights), np.nan), *times])  # type: ignore[no-any-return,arg-type]
+
+
+def _states(endpoint: Timed, outcome: Outcome, ended_at: Floats, horizon: float) -> Iterator[State]:
     """Give an endpoint's states, the worst first. A recurrent one has a state for each count."""
     assert outcome.follow_up is not None
     # Past an endpoint's own earlier horizon nothing more counts, so nobody is censored there.
     end = np.where(outcome.follow_up >= (endpoint.horizon or horizon), horizon, outcome.follow_up)
+    # Nor is anybody censored whose follow-up a terminal event ended.
+    end = np.where(np.isnan(ended_at), np.nan_to_num(end), horizon)
     for times in outcome.nth_events():
-        yield np.where(np.isnan(times), np.nan_to_num(end), times), ~np.isnan(times)
+        yield np.where(np.isnan(times), end, times), ~np.isnan(times)
 
 
 def _first_events(states: Iterable[State]) -> tuple[list[State], int]:
@@ -59,8 +67,15 @@ def _first_events(states: Iterable[State]) -> tuple[list[State], int]:
     return combined, int(np.sum(is_lost))
 
 
-def _refuse_short_follow_up(sample: StratifiedArms, state: State, horizon: float) -> None:
+def _with_competing(state: State, ended_at: Floats) -> FirstEvent:
+    """Let a terminal event compete, in those who never reached the state."""
     time, event = state
+    competing = ~event & ~np.isnan(ended_at)
+    return FirstEvent(np.where(competing, ended_at, time), event, competing)
+
+
+def _refuse_short_follow_up(sample: StratifiedArms, first: FirstEvent, horizon: float) -> None:
+    time, event = first.time, first.event | first.competing
     ends = [final_censoring(time[rows], event[rows]) for own in sample.strata for rows in own.rows]
     if (end := min((own for own in ends if own is not None), default=horizon)) < horizon:
         raise DataError(
@@ -72,10 +87,13 @@ def _refuse_short_follow_up(sample: StratifiedArms, state: State, horizon: float
 
 def _estimates(data: ComparedData, endpoints: Mapping[int, Timed], horizon: float) -> Linearisation:
     """Return each endpoint's part, and then the total."""
+    ended_at = _ended_at(data)
     by_endpoint = [
-        list(_states(own, data.outcomes[place], horizon)) for place, own in endpoints.items()
+        list(_states(endpoint, data.outcomes[place], ended_at, horizon))
+        for place, endpoint in endpoints.items()
     ]
-    states, n_lost = _first_events(itertools.chain(*by_endpoint))
+    combined, n_lost = _first_events(itertools.chain(*by_endpoint))
+    states = [_with_competing(state, ended_at) for state in combined]
     if n_lost:
         warn(
             f"Time in favour does not count an event of {counted(plural(n_lost, 'patient'))} that "

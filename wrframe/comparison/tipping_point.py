@@ -10,17 +10,19 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wrframe.comparison.all_pairs_comparison import AllPairsComparison, tally_and_shares
 from wrframe.comparison.contest import Advance
-from wrframe.comparison.imputations import Imputed
+from wrframe.comparison.imputations import Imputed, readers_of
 from wrframe.core import arguments
+from wrframe.core.columns import Table
 from wrframe.core.new_columns import imputed_flag
 from wrframe.core.notes import Notes
-from wrframe.core.roundoff import without_roundoff
 from wrframe.core.workers import progress
 from wrframe.endpoints.continuous import Continuous
-from wrframe.errors import DataError, quote, suggest, warn
+from wrframe.endpoints.measured import Measured
+from wrframe.errors import DataError, few, quote, suggest, warn
 from wrframe.frame import Frame
 from wrframe.inference.comparison import Comparison
 from wrframe.inference.estimands import RATIO
@@ -40,35 +42,40 @@ def _usual_step(spread: float) -> float:
 
 @dataclass(frozen=True)
 class _Shifting:
-    """An imputed analysis, to be run again with a shift added to some values of one endpoint."""
+    """An imputed analysis, to be run again with a shift added to some values of one column."""
 
-    found: AllPairsComparison
-    place: int
+    comparison: AllPairsComparison
     endpoint: Continuous
     imputed: Imputed
     advance: Advance
 
+    @property
+    def readers(self) -> dict[int, Measured]:
+        """Every endpoint that the shift changes, by its place."""
+        return readers_of(self.endpoint.columns[0], self.comparison.design.endpoints)
+
     def at(self, shift: float) -> Comparison:
         """Return the result with the treated arm's imputed values shifted."""
-        found = self.found
+        comparison, imputed = self.comparison, self.imputed
         if shift == 0:
-            return found
-        values = self.imputed.values + shift * (self.imputed.flags & found.sample.is_treated)
-        if self.endpoint.ratio is not None:  # a factor has no meaning below 0
-            values = np.maximum(values, np.finfo(float).tiny)
+            return comparison
+        values = imputed.values + shift * (imputed.flags & comparison.sample.is_treated)
         data_sets = []
-        for data, own in zip(found.data_sets, values, strict=True):
+        for number, data in enumerate(comparison.data_sets):
             outcomes = list(data.outcomes)
-            outcomes[self.place] = self.endpoint._rank(
-                without_roundoff(own), -self.endpoint._missing_is_worst
-            )
+            columns = {name: visit[number] for name, visit in imputed.beside.items()}
+            for place, endpoint in self.readers.items():
+                # A factor has no meaning below 0.
+                least = -np.inf if endpoint.ratio is None else np.finfo(float).tiny
+                columns[self.endpoint.columns[0]] = np.maximum(values[number], least)
+                outcomes[place] = endpoint._outcome(Table(pd.DataFrame(columns)))
             data_sets.append(data.on(outcomes, self.advance))
-        tally, shares = tally_and_shares(found.design, data_sets)
-        return replace(found, tally=tally, shares=shares, data_sets=data_sets)
+        tally, shares = tally_and_shares(comparison.design, data_sets)
+        return replace(comparison, tally=tally, shares=shares, data_sets=data_sets)
 
 
-def _imputed_score(found: AllPairsComparison, name: str) -> tuple[int, Continuous, Imputed]:
-    endpoints = {own.name: (place, own) for place, own in enumerate(found.design.endpoints)}
+def _imputed_score(found: AllPairsComparison, name: str) -> tuple[Continuous, Imputed]:
+    endpoints = {endpoint.name: endpoint for endpoint in found.design.endpoints}
     if found.design.imputation is None:
         raise DataError(
             "A tipping point needs imputations. Fill the score with impute, and name the stack "
@@ -79,7 +86,7 @@ def _imputed_score(found: AllPairsComparison, name: str) -> tuple[int, Continuou
             f"{quote(name)} is no Continuous endpoint of this analysis. "
             f"{suggest(name, found.imputed)}"
         )
-    place, endpoint = endpoints[name]
+    endpoint = endpoints[name]
     assert isinstance(endpoint, Continuous)
     imputed = found.imputed[name]
     if (
@@ -91,7 +98,13 @@ def _imputed_score(found: AllPairsComparison, name: str) -> tuple[int, Continuou
             "data sets. It has few distinct values, so some may be missed. Flag them in a column "
             f"{quote(imputed_flag(endpoint.columns[0]))}."
         )
-    return place, endpoint, imputed
+    if unshifted := [
+        other.name
+        for other in endpoints.values()
+        if endpoint.columns[0] in other.columns and not isinstance(other, Measured)
+    ]:
+        warn(f"{few(unshifted)} reads the same column as categories, which no shift changes.")
+    return endpoint, imputed
 
 
 def _side(found: Comparison, confidence_level: float) -> int:
@@ -102,14 +115,14 @@ def _side(found: Comparison, confidence_level: float) -> int:
 
 def _usual_shifts(shifting: _Shifting, is_lost: Callable[[float], bool]) -> list[float]:
     """Return shifts against the observed effect, which go far enough to lose it if any does."""
-    found, values = shifting.found, shifting.imputed.values
+    found, values = shifting.comparison, shifting.imputed.values
     is_ahead = not found.estimate().estimate < found.design.null
     direction = 1 if is_ahead == shifting.endpoint._lower_is_better else -1
     step = direction * _usual_step(float(np.nanstd(values)) or 1)
     # Beyond this, every shifted value loses or wins against every other.
-    farthest = (np.nanmax(values) - np.nanmin(values) + shifting.endpoint.threshold) * (
-        shifting.endpoint.ratio or 1
-    ) + abs(step)
+    readers = shifting.readers.values()
+    span = np.nanmax(values) - np.nanmin(values) + max(reader.threshold for reader in readers)
+    farthest = span * max(reader.ratio or 1 for reader in readers) + abs(step)
     if not is_lost(step * _USUAL_STEPS) and is_lost(direction * farthest):
         while not is_lost(step * _USUAL_STEPS):
             step *= 2

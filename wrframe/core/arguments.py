@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import numbers
 from collections.abc import Collection, Iterable, Mapping
@@ -149,3 +150,9 @@ def labels(name: str, value: Any) -> list[Any]:
     if not values or not all(pd.api.types.is_scalar(item) and not pd.isna(item) for item in values):
         raise DataError(f"{name} must be a label or a list of labels, not {quote(value)}.")
     return values
+
+
+def duration(value: Any) -> Any:
+    """Return a Timedelta in days, as a column of them is read. Anything else stays as it is."""
+    is_duration = isinstance(value, datetime.timedelta | np.timedelta64)
+    return pd.Timedelta(value) / pd.Timedelta(days=1) if is_duration else value

@@ -23,6 +23,7 @@ from wrframe.core.labels import (
     sorted_labels,
     value_key,
     warn_of_twin_ids,
+    yes_or_no,
 )
 from wrframe.errors import (
     DataError,
@@ -30,9 +31,11 @@ from wrframe.errors import (
     confidential,
     counted,
     few,
+    grave,
     join_few,
     plural,
     quote,
+    remedy,
     suggest,
     warn,
 )
@@ -149,6 +152,12 @@ class Table:
             column = pd.Series(pa.array(column).to_pandas().array, column.index, name=name)
         self._columns[name] = column if self._rows is None else column.take(self._rows)
         return self._columns[name]
+
+    def with_column(self, name: str, values: pd.Series[Any]) -> Table:
+        """View these rows with one more column, which a further `take` forgets."""
+        view = copy.copy(self)
+        view._columns = self._columns | {name: values.rename(name)}
+        return view
 
     def count_missing(self) -> Ints:
         """Count each column's missing values."""
@@ -334,10 +343,30 @@ class Table:
         )
         return values
 
+    def _warn_of_blank_flag(self, name: str, event_code: Labels) -> None:
+        """Warn of a column that marks events, and is blank for everyone else."""
+        column = self.whole.column(name)
+        if column.dtype.kind in "biu" and not column.hasnans:
+            return
+        codes, labels = factorize(column)
+        events = [*map(yes_or_no, arguments.listed(1 if event_code is None else event_code))]
+        if len(labels) == 1 and yes_or_no(labels[0]) in events and (codes < 0).any():
+            warn(
+                grave(
+                    f"Column {quote(name)} holds only {few(labels)} and blanks, and a blank is "
+                    "taken as unknown, so no patient is known to be free of the event."
+                    + remedy(
+                        " If a blank means no event, fill it in with fillna or, in a plan, derive "
+                        f'the event under [data.derive], as died = "not is_missing({name})".'
+                    )
+                )
+            )
+
     def events(
         self, name: str, event_code: Labels = None, plan_table: str = "[[endpoints]]"
     ) -> Floats:
         """Return 1 for an event and 0 for a censoring, with NaN where missing."""
+        self._warn_of_blank_flag(name, event_code)
         if event_code is None:
             return self.indicator(
                 name,
@@ -350,7 +379,8 @@ class Table:
         others = sorted(
             (labels[code] for code in np.unique(codes[(place < 0) & (codes >= 0)])), key=str
         )
-        if (place < 0).all() and others:
+        categories = pd.Series(getattr(self.column(name).dtype, "categories", []), dtype=object)
+        if (place < 0).all() and others and (locate(categories, wanted)[0] < 0).all():
             absent = (
                 f"event_code {few(wanted)} never occurs in column {quote(name)}, which holds "
                 f"{few(others)}."

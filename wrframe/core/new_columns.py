@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from wrframe.core import arguments
-from wrframe.core.arrays import Floats
-from wrframe.core.columns import Arms
+from wrframe.core.arrays import Flags, Floats
+from wrframe.core.columns import Arms, Table
 from wrframe.errors import quote, warn
 from wrframe.frame import Frame, as_frame
 
@@ -70,3 +70,15 @@ def add_arms(df: pd.DataFrame, arms: Arms) -> Frame:
 def imputed_flag(column: str) -> str:
     """Return the name of the column that flags a column's imputed values."""
     return f"{column}_imputed"
+
+
+def not_due_flag(column: str) -> str:
+    """Return the name of the column that flags the scores that were not yet due at a cutoff."""
+    return f"{column}_not_due"
+
+
+def flagged(table: Table, flag: str) -> Flags:
+    """Return the rows that such a column flags: none, if there is no such column."""
+    if flag not in table:
+        return np.zeros(len(table), dtype=bool)
+    return table.indicator(flag, "Correct the flag, or remove its column.") == 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -20,6 +21,9 @@ Batch: TypeAlias = tuple[
     "np.random.Generator", int
 ]  # a random stream, and how many repeats it serves
 
+# Warning filters and matplotlib's settings are shared by all threads. Two threads that each change
+# and restore them can leave the changed ones behind.
+GLOBAL_SETTINGS = threading.RLock()
 _QUIET_SECONDS = 1.0
 _PACE_SECONDS = 3.0
 LONG_SECONDS = 60
@@ -34,7 +38,8 @@ def _bar(total: int, label: str) -> Iterator[Callable[[int], object]]:
     if not (in_notebook or (sys.stderr is not None and sys.stderr.isatty())):
         yield lambda _: None
         return
-    with warnings.catch_warnings(action="ignore"):  # without ipywidgets, tqdm's text bar will do
+    # Without ipywidgets, tqdm's text bar will do.
+    with GLOBAL_SETTINGS, warnings.catch_warnings(action="ignore"):
         from tqdm.auto import tqdm
     with tqdm(total=total, desc=label, delay=_QUIET_SECONDS, leave=False, bar_format=_BAR) as bar:
         yield bar.update

@@ -17,8 +17,8 @@ from wrframe.endpoints.continuous import Continuous
 from wrframe.endpoints.recurrent import Recurrent
 from wrframe.endpoints.rule import Outcome, had_any_event
 from wrframe.endpoints.time_to_event import TimeToEvent
-from wrframe.endpoints.timed import deaths, timed
-from wrframe.errors import counted, quote, warn
+from wrframe.endpoints.timed import deaths, single_events, timed
+from wrframe.errors import counted, grave, quote, remedy, warn
 
 _NOTABLE_MISSING = 0.1
 _SHRINKS = (
@@ -32,11 +32,30 @@ def _had_event(read: Read, size: int) -> Flags:
     return had_any_event((outcome for _, outcome in read), size)
 
 
+def _unfilled_past_the_horizon(table: Table, score: Endpoint, missing: Flags, higher: Read) -> None:
+    """Name those whom an imputation passed over for an event that the horizon does not count."""
+    events = [endpoint._with_horizon(None) for endpoint in single_events(e for e, _ in higher)]
+    ever = had_any_event((endpoint._outcome(table) for endpoint in events), len(table))
+    if (unfilled := missing & ever & ~_had_event(higher, len(table))).any():
+        warn(
+            grave(
+                f"{quote(score.name)} was not imputed for {table.who(unfilled)} whose event came "
+                "after the horizon, which biases the result."
+                + remedy(
+                    " Let unless mark only the events before the score was due. A plan does so if "
+                    "the score has a visit."
+                )
+            )
+        )
+
+
 def _missing_values(table: Table, read: Read, is_treated: Flags | None) -> None:
     for position, (endpoint, outcome) in enumerate(read):
         missing, higher = outcome.is_missing, read[:position]
         if not missing.any():
             continue
+        if imputed_flag(endpoint.columns[-1]) in table:
+            _unfilled_past_the_horizon(table, endpoint, missing, higher)
         if not endpoint._missing_is_worst:
             is_dead = _had_event([item for item in higher if deaths(item[:1])], len(table))
             died = (missing & is_dead).sum()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
+from wrframe.core.new_columns import flagged, imputed_flag
 from wrframe.core.roundoff import without_roundoff
 from wrframe.endpoints.base import margin_in_words
 from wrframe.endpoints.rule import Ranked, ranked
@@ -45,6 +46,12 @@ class Measured(Score):
     def _read(self, table: Table, column: str) -> Floats:
         values = without_roundoff(table.numbers(column))
         if self.ratio is not None:
+            table.refuse(
+                (values <= 0) & flagged(table, imputed_flag(column)),
+                f"The imputation's model drew values of {quote(column)} that are not positive, as "
+                "its margin needs",
+                'Impute with method="ordinal", which draws only values that were observed.',
+            )
             table.refuse(
                 values <= 0,
                 f"Column {quote(column)} must be positive, since its margin is a ratio",

@@ -241,7 +241,8 @@ class Recurrent(Timed):
     def _every_event(self, table: Table) -> Events:
         history = self._outcome(table)
         end = np.where(history.is_missing, np.nan, history.end)
-        return Events(end, np.repeat(np.arange(len(table)), history.counts), history.times)
+        owner = np.repeat(np.arange(len(table)), history.counts)
+        return Events(end, owner, history.times, may_repeat=True)
 
     def _rule(self, time_unit: str | None) -> str:
         then = f", then the later {self.tiebreak} event" if self.tiebreak else ""

@@ -73,6 +73,7 @@ class TimeToEvent(Timed):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "threshold", arguments.duration(self.threshold))
         arguments.non_negative("threshold", self.threshold)
         arguments.choice("better", self.better, ("later", "earlier"))
         if self.terminal is not None:

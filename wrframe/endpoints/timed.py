@@ -26,6 +26,7 @@ class Events:
     end: Floats
     owner: Ints
     times: Floats
+    may_repeat: bool = False
 
     @classmethod
     def single(cls, time: Floats, event: Flags) -> Events:
@@ -45,6 +46,7 @@ class Timed(Endpoint):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.horizon is not None:
+            object.__setattr__(self, "horizon", arguments.duration(self.horizon))
             arguments.positive("horizon", self.horizon)
 
     @property
@@ -116,3 +118,13 @@ def single_events(endpoints: Iterable[Endpoint]) -> list[Timed]:
 def deaths(endpoints: Iterable[Endpoint]) -> list[Timed]:
     """Return the endpoints whose event is a death."""
     return [endpoint for endpoint in timed(endpoints) if endpoint._is_death]
+
+
+def lower_terminal(endpoints: Sequence[Endpoint], table: Table, among: Flags) -> list[int]:
+    """Return the places of the endpoints below the first timed one that end its follow-up."""
+    first = timed(endpoints)[:1]
+    return [
+        endpoints.index(endpoint)
+        for endpoint in single_events(timed(endpoints)[1:])
+        if endpoint._ends_follow_up_on(first, table, among)
+    ]

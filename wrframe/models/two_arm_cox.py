@@ -1,7 +1,8 @@
 """The Cox model with the arm as its one covariate: strata, weights, and events that may recur.
 
 Ties are handled by Efron's method. With recurrent events this is the proportional rates model of
-Lin, Wei, Yang and Ying (JRSS B 2000;62:711-730), whose variance must be the robust one.
+Lin, Wei, Yang and Ying (JRSS B 2000;62:711-730), whose variance must be the robust one. Its ties
+take Breslow's rule, since a patient stays at risk after an event.
 """
 
 from __future__ import annotations
@@ -36,6 +37,8 @@ class _RiskSets:
         )
         # Efron: by the k-th of d tied events, a share k/d of those patients has left the risk set.
         self.share_gone = (np.arange(len(place)) - first[self.tie]) / sizes[self.tie]
+        if events.may_repeat:
+            self.share_gone = np.zeros(len(place))
         self.event_weight = self.over_ties(weights[self.owner]) / sizes[self.tie]
         self.treated, self.control = (
             self._weight_at_risk(weights * arm) for arm in (is_treated, ~is_treated)
@@ -69,7 +72,8 @@ def log_hazard_ratio(
     counted = weights[events.owner] > 0
     if not counted.any():
         return None
-    events = Events(np.nan_to_num(events.end), events.owner[counted], events.times[counted])
+    end = np.nan_to_num(events.end)
+    events = Events(end, events.owner[counted], events.times[counted], events.may_repeat)
     sets = _RiskSets(events, is_treated, weights, stratum)
     observed = weights[sets.owner] @ is_treated[sets.owner]
 
