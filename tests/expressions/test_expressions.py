@@ -11,7 +11,7 @@ import pytest
 import wrframe as wr
 from wrframe.core.columns import Table
 from wrframe.errors import collect_warnings, for_reader
-from wrframe.expressions.expression import Expression, column_or_expression, columns_read
+from wrframe.expressions.expression import Expression, columns_read, with_expression
 
 DF = pd.DataFrame(
     {
@@ -177,6 +177,10 @@ def test_what_is_compared_with_an_id_reaches_no_report():
 
 def test_a_name_that_is_a_column_is_that_column():
     df = pd.DataFrame({"a": [5], "b": [3], "a - b": [0], "end of study": [1]}, index=[7])
+
+    def column_or_expression(df, text):
+        return with_expression(Table(df), text, "unless").column(text)
+
     assert column_or_expression(df, "a - b").to_dict() == {7: 0}
     assert column_or_expression(df, "a  - b").to_dict() == {7: 2}
     assert columns_read("a - b", df.columns) == ["a - b"]

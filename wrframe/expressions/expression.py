@@ -155,18 +155,15 @@ def _parse_beside(text: str, columns: Collection[Any]) -> Expression:
         raise DataError(f"There is no such column. {nearest} {error.args[0].marked}") from None
 
 
-def column_or_expression(
-    frame: pd.DataFrame | Table, text: str, what: str = "An expression"
-) -> pd.Series[Any]:
-    """Return the column called `text`, or else the values of the expression that it spells."""
-    table = _as_table(frame)
-    if not isinstance(text, str) or text in table:
-        return table.column(text)
-    return _parse_beside(text, table.headers).evaluate(table, what).rename(what)
+def with_expression(table: Table, text: str, what: str) -> Table:
+    """Return the table with a column called `text`: its own, or the expression that it spells."""
+    if text in table:
+        return table
+    return table.with_column(text, _parse_beside(text, table.headers).evaluate(table, what))
 
 
 def columns_read(text: str, columns: Collection[Any]) -> list[str]:
-    """Return the columns that `column_or_expression` reads, whether or not `columns` has them."""
+    """Return the columns that `with_expression` reads, whether or not `columns` has them."""
     if text in columns:
         return [text]
     return [find_header(name, columns) or name for name in _parse_beside(text, columns).columns]

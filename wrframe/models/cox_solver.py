@@ -1,8 +1,7 @@
 """A small Newton solver for the Cox model, with Efron's handling of ties.
 
 lifelines fits every model that a user sees. This gives it a starting point where its own steps go
-astray, and gives a plan's score, in a run and in the many trials of a simulation. A test holds the
-two together.
+astray, and gives the score in the many trials of a simulation. A test holds the two together.
 """
 
 from __future__ import annotations

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import threading
-
 import numpy as np
 
 from wrframe.core.arrays import Floats
@@ -12,8 +10,6 @@ from wrframe.errors import DataError, few
 # A standard error of this many log units per usual spread is the sign of an infinite coefficient.
 RUNAWAY_SE = 100
 _ENOUGH_ROWS = 10_000
-# The filters are shared by all threads, so one fit could undo those that another relies on.
-WARNING_FILTERS = threading.Lock()
 
 
 def diverged(model: str, names: list[str]) -> DataError:

@@ -1,32 +1,33 @@
-"""Multiple imputation of a numeric score, by Bayesian linear regression within each arm."""
+"""Multiple imputation of a score: whose values are filled, from which arm's model, in one stack."""
 
 from __future__ import annotations
 
-import math
 import zlib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from wrframe.core import arguments
-from wrframe.core.arrays import Flags, Floats, Ints, Names
+from wrframe.core.arrays import Flags, Floats, Ints, Labels, Names
 from wrframe.core.columns import Table, as_number
-from wrframe.core.labels import factorize, value_key
-from wrframe.core.new_columns import imputed_flag
+from wrframe.core.formats import format_share
+from wrframe.core.labels import factorize, locate, value_key
+from wrframe.core.new_columns import flagged, imputed_flag, not_due_flag
 from wrframe.core.priority import Priorities
-from wrframe.errors import DataError, collect_warnings, plural, quote, warn
+from wrframe.errors import DataError, collect_warnings, counted, few, plural, quote, remedy, warn
+from wrframe.expressions.expression import with_expression
 from wrframe.frame import Frame, as_frame
 from wrframe.models.covariates import design_matrix, read_covariates
+from wrframe.models.score_models import NormalModel, OrdinalModel
 
 _MOST_BYTES = 2 * 1024**3
 _USUAL_COUNT = 50
 _FEW_VALUES = 7
 _NOTABLE_SKEWNESS = 2.0
-_FOR_CATEGORIES = (
-    "For categories, impute elsewhere, and give the stack to all_pairs with imputation=."
-)
+_ORDINAL = 'method="ordinal" fills in only values that were observed.'
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,10 @@ class ImputeSettings:
     unless: str | None = None
     n: int = _USUAL_COUNT
     seed: int = 0
+    method: str = "normal"
+    order: Sequence[Any] | None = None
+    like_control: str | None = None
+    control: Labels = None
 
     def __post_init__(self) -> None:
         if arguments.text("column", self.column) in arguments.distinct(
@@ -46,119 +51,161 @@ class ImputeSettings:
             raise DataError(
                 f"covariates lists {quote(self.column)}, which is the column to impute."
             )
-        if self.unless is not None:
-            arguments.text("unless", self.unless)
+        for name in ("unless", "like_control"):
+            if getattr(self, name) is not None:
+                arguments.text(name, getattr(self, name))
+        arguments.choice("method", self.method, ("normal", "ordinal"))
+        if self.order is not None:
+            arguments.labels("order", arguments.ordered("order", self.order))
+            if self.method != "ordinal":
+                raise DataError('order is for categories, which need method="ordinal".')
+        if self.control is not None and self.like_control is None:
+            raise DataError("control would have no effect without like_control. Remove it.")
         arguments.whole("n", self.n, least=2)
         arguments.whole("seed", self.seed)
 
 
-@dataclass(frozen=True)
-class _Model:
-    """Least squares on one arm's patients with a value, and the terms of those without one."""
+class _Fill(NamedTuple):
+    """The rows that one arm's model fills."""
 
-    coefficients: Floats
-    root: Floats  # of (X'X)⁻¹
-    residuals: Floats
-    terms: Floats
+    rows: Ints
+    model: NormalModel | OrdinalModel
+    observed: Floats
 
-    @classmethod
-    def fit(cls, table: Table, how: ImputeSettings, values: Floats, arm: str) -> _Model:
-        known = ~np.isnan(values)
-        covariates = (
-            read_covariates(table, how.covariates) if arguments.listed(how.covariates) else []
+
+def _terms(table: Table, how: ImputeSettings, known: Flags, arm: str) -> Floats:
+    """Return the standardised covariates, if the `known` rows can bear them."""
+    covariates = read_covariates(table, how.covariates) if arguments.listed(how.covariates) else []
+    for covariate in covariates:
+        table.refuse(
+            np.isnan(covariate.values),
+            f"The covariate {quote(covariate.name)} is missing",
+            "Impute it first, fill it in, or leave it out.",
         )
-        for own in covariates:
-            table.refuse(
-                np.isnan(own.values),
-                f"The covariate {quote(own.name)} is missing",
-                "Impute it first, fill it in, or leave it out.",
-            )
-        varying = [own for own in covariates if np.ptp(own.values)]
-        n_terms = 1 + sum(len(own.by_level()) - (own.categories is not None) for own in varying)
-        if known.sum() < n_terms + 3:  # so that the draws have a variance
-            raise DataError(
-                f"{quote(how.column)} has {plural(int(known.sum()), 'value')} in the arm {arm}, "
-                f"too few for {plural(n_terms, 'term')}. Use fewer covariates."
-            )
-        x = np.ones((len(values), 1))
-        if varying:
-            matrix = design_matrix(varying, known)[0]
-            table.refuse(
-                np.isnan(matrix.sum(axis=1)),
-                (
-                    f"No patient of the arm {arm} with a value of {quote(how.column)} shares a "
-                    "covariate's level"
-                ),
-                "Merge that level with another.",
-            )
-            x = np.column_stack([x, (matrix - matrix.mean(axis=0)) / matrix.std(axis=0)])
-        q, r = np.linalg.qr(x[known])
-        root = np.linalg.inv(r)
-        coefficients = root @ q.T @ values[known]
-        return cls(coefficients, root, values[known] - x[known] @ coefficients, x[~known])
-
-    def draw(self, rng: np.random.Generator) -> Floats:
-        """Draw the variance, the coefficients, and then each value (Rubin 1987, section 5.3)."""
-        chi_square = rng.chisquare(len(self.residuals) - len(self.coefficients))
-        sd = math.sqrt(self.residuals @ self.residuals / chi_square)
-        coefficients = self.coefficients + sd * self.root @ rng.standard_normal(len(self.root))
-        return np.asarray(self.terms @ coefficients + sd * rng.standard_normal(len(self.terms)))
-
-
-def _read_values(table: Table, column: str) -> Floats:
-    raw = table.column(column)
-    is_words = raw.dtype.kind not in "iuf" and not any(
-        as_number(own) is not None for own in factorize(raw)[1]
-    )
-    if raw.dtype in ("bool", "boolean", "category") or (is_words and raw.notna().any()):
+    varying = [covariate for covariate in covariates if np.ptp(covariate.values)]
+    n_terms = 1 + sum(len(c.by_level()) - (c.categories is not None) for c in varying)
+    if known.sum() < n_terms + 3:  # so that the draws have a variance
         raise DataError(
-            f"impute is for numeric scores, and {quote(column)} is none. {_FOR_CATEGORIES}"
+            f"{quote(how.column)} has {plural(int(known.sum()), 'value')} in the arm {arm}, "
+            f"too few for {plural(n_terms, 'term')}. Use fewer covariates."
+        )
+    if not varying:
+        return np.empty((len(table), 0))
+    matrix = design_matrix(varying, known)[0]
+    table.refuse(
+        np.isnan(matrix.sum(axis=1)),
+        f"No patient of the arm {arm} with a value of {quote(how.column)} shares a covariate's "
+        "level",
+        "Merge that level with another.",
+    )
+    return np.asarray((matrix - matrix.mean(axis=0)) / matrix.std(axis=0))
+
+
+def _is_categories(column: pd.Series[Any]) -> bool:
+    if column.dtype in ("bool", "boolean", "category"):
+        return True
+    labels = [] if column.dtype.kind in "iuf" else factorize(column)[1]
+    return bool(labels) and all(as_number(label) is None for label in labels)
+
+
+def _ranks(table: Table, how: ImputeSettings) -> Floats:
+    """Return numbers that put the values in order, with NaN where missing."""
+    column = table.column(how.column)
+    if how.order is not None:
+        place, codes, _ = locate(column, list(how.order))
+        fault = f"Column {quote(how.column)} has levels that are not in order=[{few(how.order)}]"
+        table.refuse((place < 0) & (codes >= 0), fault, "Add them, or correct them.", column)
+        return np.where(codes < 0, np.nan, place)
+    if not _is_categories(column):
+        return table.numbers(how.column)
+    codes, labels = table.categories(how.column)
+    if len(labels) > 2 and not getattr(column.dtype, "ordered", False):
+        raise DataError(f"{quote(how.column)} holds categories. List them in order with order=.")
+    return np.where(codes < 0, np.nan, codes)
+
+
+def _numbers(table: Table, column: str) -> Floats:
+    if _is_categories(table.column(column)):
+        raise DataError(
+            f"The normal model is for numeric scores, and {quote(column)} is none. {_ORDINAL}"
         )
     values = table.numbers(column)
-    if (
-        np.isnan(values).any()
-        and 0 < (count := len(np.unique(values[~np.isnan(values)]))) <= _FEW_VALUES
-    ):
+    count = len(np.unique(values[~np.isnan(values)]))
+    if np.isnan(values).any() and 0 < count <= _FEW_VALUES:
         warn(
             f"{quote(column)} has only {plural(count, 'distinct value')}, and its imputed values "
-            f"will lie between and beyond them. {_FOR_CATEGORIES}"
+            f"will lie between and beyond them.{remedy(' ' + _ORDINAL)}"
         )
     return values
 
 
-def _models(
-    table: Table, how: ImputeSettings, arm: str, among: Flags
-) -> dict[Any, tuple[Ints, _Model]]:
-    """Return, by the label of each arm that lacks values, the rows to fill and their model."""
+def _marked(table: Table, text: str | None, key: str, among: Flags) -> Flags:
+    """Return the rows that a column or an expression marks. Those `among` some must be known."""
+    if text is None:
+        return np.zeros(len(table), dtype=bool)
+    marks = with_expression(table, text, key).indicator(text, f"{key} must be true or false.")
+    table.refuse(among & np.isnan(marks), f"{quote(text)} is missing", "Fill it in.")
+    return marks == 1
+
+
+def _control_arm(table: Table, arm: str, codes: Ints, control: Labels) -> int:
+    own_codes = np.unique(codes[locate(table.column(arm), arguments.listed(control))[0] >= 0])
+    if len(own_codes) != 1:
+        raise DataError(
+            f"like_control needs control, the one label of {quote(arm)} whose model fills those "
+            f"patients. It is {quote(control)}."
+        )
+    return int(own_codes[0])
+
+
+def _fills(table: Table, how: ImputeSettings, arm: str, among: Flags) -> dict[Any, _Fill]:
+    """Fit a model in each arm that has values to fill, and return them by the arm's label."""
     order = Priorities.from_ids(table.unique_ids(arm)).order(how.seed)
-    values = _read_values(table, how.column)
+    values = _ranks(table, how) if how.method == "ordinal" else _numbers(table, how.column)
     codes, labels = table.categories(arm)
     table.refuse(
         among & (codes < 0), f"The arm {quote(arm)} is missing", "Fill it in, or remove these rows."
     )
-    if how.unless is not None:
-        passed_over = table.indicator(
-            how.unless, "unless names a column that is true for those to pass over."
-        )
-        table.refuse(
-            among & np.isnan(passed_over), f"{quote(how.unless)} is missing", "Fill it in."
-        )
-        among = among & (passed_over == 0)
-    models = {}
+    among = among & ~flagged(table, not_due_flag(how.column))
+    among &= ~_marked(table, how.unless, "unless", among)
+    if how.like_control is not None:
+        to_fill = among & np.isnan(values)
+        borrowing = to_fill & _marked(table, how.like_control, "like_control", to_fill)
+        codes = np.where(borrowing, _control_arm(table, arm, codes, how.control), codes)
+    fills = {}
     for code, label in enumerate(labels):
         rows = order[(among & (codes == code))[order]]
-        if (missing := np.isnan(values[rows])).any():
-            model = _Model.fit(table.take(rows), how, values[rows], quote(label))
-            if (
-                abs(np.mean(model.residuals**3))
-                > _NOTABLE_SKEWNESS * np.mean(model.residuals**2) ** 1.5 + 1e-20
-            ):
+        if (known := ~np.isnan(values[rows])).all():
+            continue
+        x, observed = _terms(table.take(rows), how, known, quote(label)), values[rows[known]]
+        model: NormalModel | OrdinalModel
+        if how.method == "ordinal":
+            model = OrdinalModel.fit(x[known], observed, x[~known], rows[known])
+        else:
+            model = NormalModel.fit(x[known], observed, x[~known])
+            third, second = (np.mean(model.residuals**power) for power in (3, 2))
+            if abs(third) > _NOTABLE_SKEWNESS * second**1.5 + 1e-20:
                 warn(
-                    f"{quote(how.column)} is skewed, and the model is normal. Impute its "
-                    "logarithm instead."
+                    f"{quote(how.column)} is skewed, and the model is normal."
+                    + remedy(f" Impute its logarithm instead, or use another model: {_ORDINAL}")
                 )
-            models[label] = rows[missing], model
-    return models
+        fills[label] = _Fill(rows[~known], model, observed)
+    return fills
+
+
+def _warn_of_stray_draws(column: str, draws: Floats, observed: Floats) -> None:
+    """Warn of draws beyond the observed range, if they are more than a normal score would give."""
+    distinct, counts = np.unique(observed, return_counts=True)
+    if len(distinct) <= _FEW_VALUES:  # which has its own warning
+        return
+    beyond = np.array([np.mean(draws < distinct[0]), np.mean(draws > distinct[-1])])
+    # A new value passes the extreme of n others once in n + 1. An end that many share is a bound.
+    usual = np.where(counts[[0, -1]] > counts.mean() + 2, 0.01, 0.02 + 6 / len(observed))
+    if (beyond > usual).any():
+        warn(
+            f"The normal model drew {counted(format_share(beyond.sum()))} of the imputed values of "
+            f"{quote(column)} outside the range that was observed.{remedy(' ' + _ORDINAL)}"
+        )
 
 
 def _stack(df: pd.DataFrame, count: int, name: str) -> pd.DataFrame:
@@ -168,8 +215,37 @@ def _stack(df: pd.DataFrame, count: int, name: str) -> pd.DataFrame:
             f"{_MOST_BYTES // 1024**3} GiB. Lower n, or keep only the columns that the analysis "
             "needs."
         )
-    stack = df.take(np.tile(np.arange(len(df)), count)).reset_index(drop=True)
-    return stack.assign(**{name: np.repeat(np.arange(1, count + 1), len(df))})
+    # In place, since each copy would take as much memory again.
+    stack = df.take(np.tile(np.arange(len(df)), count))
+    stack.index = pd.RangeIndex(len(stack))
+    stack[name] = np.repeat(np.arange(1, count + 1), len(df))
+    return stack
+
+
+def _draw(
+    stack: pd.DataFrame, how: ImputeSettings, data_sets: Iterable[tuple[Ints, dict[Any, _Fill]]]
+) -> tuple[Any, Flags]:
+    """Return the stack's column with its gaps filled, and which they were."""
+    is_ordinal = how.method == "ordinal"
+    drawn = np.arange(len(stack)) if is_ordinal else Table(stack).numbers(how.column)
+    is_imputed = np.zeros(len(stack), dtype=bool)
+    streams: dict[Any, np.random.Generator] = {}
+    observed = {}
+    for rows, fills in data_sets:
+        for label, fill in fills.items():
+            # One stream for each column and arm, so that no other changes its draws.
+            if label not in streams:
+                words = (zlib.crc32(str(key).encode()) for key in (how.column, value_key(label)))
+                streams[label] = np.random.default_rng([int(how.seed), *words])
+            draws = fill.model.draw(streams[label])
+            drawn[rows[fill.rows]] = rows[draws.astype(np.int64)] if is_ordinal else draws
+            is_imputed[rows[fill.rows]] = True
+            observed[label] = fill.observed
+    if is_ordinal:
+        return stack[how.column].array.take(drawn), is_imputed
+    if observed:
+        _warn_of_stray_draws(how.column, drawn[is_imputed], np.concatenate([*observed.values()]))
+    return drawn, is_imputed
 
 
 def fill_stack(
@@ -197,24 +273,14 @@ def fill_stack(
                 f"n is {how.n}, but {quote(name)} numbers {len(sets)} data sets already. Leave n "
                 "out."
             )
-        each = (_models(table.take(rows), how, arm, among[rows]) for rows in sets)
-        stack = df
+        each = (_fills(table.take(rows), how, arm, among[rows]) for rows in sets)
+        stack = df.copy(deep=False)
     else:
         stack = _stack(df, int(how.n), name)
         sets = list(np.arange(len(stack)).reshape(int(how.n), -1))
-        each = (models for models in [_models(table, how, arm, among)] * len(sets))
-    values, is_imputed = Table(stack).numbers(how.column), np.zeros(len(stack), dtype=bool)
-    streams: dict[Any, np.random.Generator] = {}
-    for rows, models in zip(sets, each, strict=True):
-        for label, (missing, model) in models.items():
-            if (
-                label not in streams
-            ):  # one for each column and arm, so that no other changes its draws
-                words = (zlib.crc32(str(own).encode()) for own in (how.column, value_key(label)))
-                streams[label] = np.random.default_rng([int(how.seed), *words])
-            values[rows[missing]] = model.draw(streams[label])
-            is_imputed[rows[missing]] = True
-    return as_frame(stack.assign(**{how.column: values, flag: is_imputed}))
+        each = (fills for fills in [_fills(table, how, arm, among)] * len(sets))
+    stack[how.column], stack[flag] = _draw(stack, how, zip(sets, each, strict=True))
+    return as_frame(stack)
 
 
 def impute(
@@ -228,11 +294,16 @@ def impute(
     seed: int = 0,
     name: str = "imputation",
     id: str | None = None,
+    method: str = "normal",
+    order: Sequence[Any] | None = None,
+    like_control: str | None = None,
+    control: Labels = None,
 ) -> Frame:
-    """Fill a numeric score's missing values several times, from a linear model in each arm.
+    """Fill a score's missing values several times, from a model in each arm.
 
     It assumes that the values are missing at random, given the covariates and the arm. Call it
-    again on its result to fill another column of the same stack.
+    again on its result to fill another column of the same stack. A score that `as_of` found not yet
+    due stays empty.
 
     .. versionadded:: 0.3
 
@@ -241,21 +312,35 @@ def impute(
     df : DataFrame
         One row per patient.
     column : str
-        The score. Impute the logarithm of a skewed one.
+        The score.
     covariates : str or list of str
         Columns without missing values, such as the score at baseline.
     arm : str
         The column that holds the arm. Each of its labels has a model of its own.
     unless : str, optional
-        A column that is true for the patients who are neither fitted nor filled, such as the dead.
+        A column or an expression that is true for the patients who are neither fitted nor filled,
+        such as those who died before the score was due.
     n : int, default 50
-        The number of data sets. Their stack may take up to 2 GiB.
+        The number of data sets. Their stack may take up to 2 GiB, and making it as much again.
     seed : int, default 0
         With the ids, it decides the draws. Row order does not.
     name : str, default "imputation"
         The column that numbers the data sets.
     id : str, optional
         The patient's id; by default the column ``id``.
+    method : {"normal", "ordinal"}, default "normal"
+        A linear model, or a proportional odds model that fills in only values that were observed.
+        The second suits categories, and scores that are bounded or skewed.
+
+        .. versionadded:: 0.4
+    order : list, optional
+        For more than two categories in words, all of them in order.
+    like_control, control : optional
+        A column or an expression, and a label of `arm`. The missing values of the patients whom it
+        marks are drawn from that arm's model ("copy reference"), and the interval is then somewhat
+        wide.
+
+        .. versionadded:: 0.4
 
     Returns
     -------
@@ -265,7 +350,7 @@ def impute(
     Raises
     ------
     DataError
-        If the column is not numeric, a covariate is missing, or an arm has too few values.
+        If the model does not suit the column, a covariate is missing, or an arm has too few values.
 
     See Also
     --------
@@ -275,6 +360,8 @@ def impute(
     References
     ----------
     - Rubin DB. Multiple Imputation for Nonresponse in Surveys. Wiley; 1987.
+    - Carpenter JR, Roger JH, Kenward MG. Analysis of longitudinal trials with protocol deviation.
+      J Biopharm Stat 2013;23:1352-1371.
 
     Examples
     --------
@@ -284,7 +371,7 @@ def impute(
     >>> len(stack), int(stack.query("death_event == 0").y.isna().sum())
     (2000, 0)
     """
-    how = ImputeSettings(column, covariates, unless, n, seed)
+    how = ImputeSettings(column, covariates, unless, n, seed, method, order, like_control, control)
     with collect_warnings():  # once, and not for each data set
         return fill_stack(
             df, how, arm, arguments.text("name", name), id, np.ones(len(Table(df)), dtype=bool)

@@ -11,6 +11,7 @@ from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Labels, Names
 from wrframe.core.columns import Table
 from wrframe.core.new_columns import add_column
+from wrframe.core.workers import GLOBAL_SETTINGS
 from wrframe.errors import DataError
 from wrframe.frame import Frame
 from wrframe.models.covariates import (
@@ -19,7 +20,7 @@ from wrframe.models.covariates import (
     read_covariates,
     refuse_empty_cell,
 )
-from wrframe.models.fitting import RUNAWAY_SE, WARNING_FILTERS, diverged, usual_spread
+from wrframe.models.fitting import RUNAWAY_SE, diverged, usual_spread
 
 
 def _fit_logistic(matrix: Floats, names: list[str], treated: Flags, penalizer: float) -> Floats:
@@ -28,7 +29,7 @@ def _fit_logistic(matrix: Floats, names: list[str], treated: Flags, penalizer: f
     standard = (matrix - matrix.mean(axis=0)) / matrix.std(axis=0)
     strength = 1 / (penalizer * len(matrix)) if penalizer else np.inf
     model = LogisticRegression(C=strength, solver="newton-cholesky", tol=1e-12, max_iter=200)
-    with WARNING_FILTERS, warnings.catch_warnings(action="ignore"):
+    with GLOBAL_SETTINGS, warnings.catch_warnings(action="ignore"):
         logit: Floats = model.fit(standard, treated).decision_function(standard)
     if not penalizer:
         design = np.column_stack(

@@ -13,6 +13,7 @@ from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Names
 from wrframe.core.columns import Table
 from wrframe.core.new_columns import add_column, free_name
+from wrframe.core.workers import GLOBAL_SETTINGS
 from wrframe.endpoints.hierarchy import Endpoints, first_event
 from wrframe.errors import DataError, few, warn
 from wrframe.frame import Frame
@@ -23,7 +24,7 @@ from wrframe.models.covariates import (
     refuse_empty_cell,
 )
 from wrframe.models.cox_solver import solve_cox
-from wrframe.models.fitting import RUNAWAY_SE, WARNING_FILTERS, diverged, usual_spread
+from wrframe.models.fitting import RUNAWAY_SE, diverged, usual_spread
 
 if TYPE_CHECKING:
     from lifelines import CoxPHFitter
@@ -43,7 +44,7 @@ def _try_lifelines(
     # Batch mode loops over distinct times, and is the faster once they repeat.
     tied = 2 * np.count_nonzero(np.diff(data[time])) < len(data)
     try:
-        with WARNING_FILTERS, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with GLOBAL_SETTINGS, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             # lifelines only warns when it gives up, and returns the last coefficients.
             warnings.filterwarnings("error", "Newton-Raphson", ConvergenceWarning)
             return CoxPHFitter(penalizer=penalizer).fit(
