@@ -12,7 +12,7 @@ from wrframe.comparison.compare import CONTROL_SCORE
 from wrframe.comparison.matched_comparison import MatchedComparison, read_comparison
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats
-from wrframe.errors import DataError, quote, warn
+from wrframe.errors import DataError, quote, remedy, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.inference.hidden_bias import bound_for_pairs, bound_for_sets, tipping_gamma
 
@@ -33,7 +33,8 @@ def _scores_by_size(found: MatchedComparison) -> list[Floats]:
     controls = found.table.numbers(CONTROL_SCORE)
     # A set's scores add up to 0, unless some of its rows have gone since they were computed.
     found.table.refuse(
-        np.abs(np.bincount(sets, controls + signs / n_controls))[sets] > 1e-3,
+        (np.abs(np.bincount(sets, controls + signs / n_controls))[sets] > 1e-3)
+        | (np.bincount(sets)[sets] < n_controls),
         "A set has lost some of its rows",
         "Remove the patients before compare, and call it again.",
     )
@@ -99,6 +100,11 @@ def hidden_bias(
             f"gammas must list numbers from 1 to {_LARGEST_GAMMA:g}, not {quote(gammas)}."
         )
     found = read_comparison(pairs)
+    if found.pairs.members is not None:
+        raise DataError(
+            "Hidden bias cannot be bounded for pairs or sets that share patients."
+            + remedy(" Match without replacement.")
+        )
     if found.pairs.handicap is not None:
         warn("hidden_bias describes the raw result, and not the adjusted one of this table.")
     if found.pairs.sets is None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from wrframe.comparison.handicap import HANDICAP, fit_slope
 from wrframe.comparison.set_scores import control_scores
-from wrframe.comparison.verdicts import RESULTS, decide_pairs, result_codes
+from wrframe.comparison.verdicts import RESULTS, decide_pairs, first_unknown, result_codes
 from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Ints, Labels, Names
 from wrframe.core.columns import Table
@@ -26,14 +26,15 @@ from wrframe.matching.pairing import (
     PAIR,
     Matches,
     read_matches,
+    shares_patients,
     warn_of_shared_patients,
 )
-from wrframe.matching.pool import Pairs
 
 UNKNOWN_FROM = "wr_unknown_from"
 HORIZON = "wr_horizon"
 ADJUSTED_FOR = "wr_adjusted_for"
 CONTROL_SCORE = "wr_control_score"  # it marks a table of sets
+SET_CONTROLS = "wr_set_controls"
 COLUMNS = (
     "pair",
     "treated_id",
@@ -46,6 +47,7 @@ COLUMNS = (
     ADJUSTED_FOR,
     HORIZON,
     CONTROL_SCORE,
+    SET_CONTROLS,
 )
 
 
@@ -70,7 +72,11 @@ def _check_members(members: Table, matches: Matches, id: str | None) -> None:
         members.column(name) for name in members.headers if id is None and is_patient_header(name)
     ]
     ids = max(usual, key=pd.Series.nunique) if len(usual) > 1 else (usual or [members.ids()])[0]
-    warn_of_shared_patients(ids, matches.sets)
+    if not ids.is_unique:
+        arms = matches.is_treated, ~matches.is_treated
+        known_as = [members.ids()[arm] for arm in arms]
+        is_shared = shares_patients(known_as, [matches.sets[arm] for arm in arms])
+        warn_of_shared_patients(ids, matches.sets, is_allowed_for=is_shared)
     if matches.are_sets and not ids.is_unique:
         places = pd.DataFrame({"id": ids.array, "set": matches.sets, "arm": matches.is_treated})
         members.refuse(
@@ -81,20 +87,6 @@ def _check_members(members: Table, matches: Matches, id: str | None) -> None:
                 "the patient as both strata and cluster."
             ),
         )
-
-
-def _unknown_from(
-    outcomes: Sequence[Outcome], pairs: Pairs, verdict: Ints
-) -> pd.arrays.IntegerArray:
-    """Return the first level that censoring or a missing value left open, if the pair passed it."""
-    first = np.zeros(len(verdict), dtype=np.int64)
-    for position, outcome in reversed(list(enumerate(outcomes, 1))):
-        passed = (verdict == 0) | (np.abs(verdict) > position)
-        is_unknown = ~(outcome.is_complete[pairs[0]] & outcome.is_complete[pairs[1]])
-        if (marking := outcome.with_unknown_as_win()) is not outcome:
-            is_unknown |= decide_pairs([marking], *pairs) != 0
-        first[passed & is_unknown] = position
-    return pd.arrays.IntegerArray(first, mask=first == 0)
 
 
 def risk_of(
@@ -178,7 +170,7 @@ def compare(
         first level that censoring or a missing value left open. `adjust` adds ``wr_handicap`` and
         ``wr_adjusted_for``, and `horizon` adds ``wr_horizon``. A table of sets has a row for each
         treated and control patient of a set, ``matched_set`` in place of ``pair``, and
-        ``wr_control_score``, for `hidden_bias`.
+        ``wr_control_score``, for `hidden_bias`, and ``wr_set_controls``.
 
     Raises
     ------
@@ -211,10 +203,10 @@ def compare(
     0     7           7           7    win    letters      1
     1     8           8           8    tie        NaN   <NA>
     """
-    ranking = hierarchy(endpoints, horizon)
+    ranking = hierarchy(endpoints, horizon := arguments.duration(horizon))
     table = Table(df, id)
     matches = read_matches(table, pair, matched_set, arm, treated, control)
-    ours, theirs = pairs = matches.pairs()
+    ours, theirs = matches.pairs()
     members = table.take(matches.rows)
     outcomes = read_outcomes(ranking, members, matches.is_treated, horizon)
     _check_members(members, matches, id)
@@ -235,7 +227,8 @@ def compare(
             raise DataError(f"The pair table has its own {quote(name)}. Rename yours to keep it.")
         _refuse_split(members, matches, name, merge_spellings(column)[0], "be kept")
         columns[name] = column.array.take(ours)
-    columns[UNKNOWN_FROM] = _unknown_from(outcomes, pairs, verdict)
+    unknown_from = first_unknown(outcomes, ours, theirs, verdict)
+    columns[UNKNOWN_FROM] = pd.arrays.IntegerArray(unknown_from, mask=unknown_from == 0)
     if adjust is not None:
         if strata is None and matches.column in (PAIR, MATCHED_SET) and EXACT_STRATUM in table:
             strata = EXACT_STRATUM
@@ -253,4 +246,5 @@ def compare(
         columns[HORIZON] = horizon
     if matches.are_sets:
         columns[CONTROL_SCORE] = control_scores(outcomes, matches, theirs, verdict)[theirs]
+        columns[SET_CONTROLS] = matches.sizes[1][matches.sets[ours]]
     return as_frame(pd.DataFrame(columns))

@@ -25,7 +25,6 @@ from wrframe.inference.influence import Influence
 from wrframe.inference.matched_pairs import MatchedPairs
 from wrframe.inference.names import U_STATISTIC
 from wrframe.inference.results import result_table
-from wrframe.inference.set_shares import SetShares
 from wrframe.inference.shares import Shares
 from wrframe.inference.significance import DEFAULT_TEST, wald_row
 from wrframe.inference.ustatistics import AllPairsShares
@@ -37,13 +36,13 @@ _NO_EFFECT_OF_ITS_OWN = (
 Views: TypeAlias = dict[str, dict[str, Shares]]  # by view, and then by endpoint
 
 
-def _difference(after: Linearisation, before: Linearisation) -> Linearisation:
+def _difference(after: Influence, before: Influence) -> Influence:
     """Subtract two estimates from the same units, influences included."""
-    data_sets = [
-        Influence(ours.value - theirs.value, ours.by_unit - theirs.by_unit, ours.units)
-        for ours, theirs in zip(after.data_sets, before.data_sets, strict=True)
-    ]
-    return replace(after, data_sets=data_sets)
+    return Influence(after.value - before.value, after.by_unit - before.by_unit, after.units)
+
+
+def _contribution(after: Linearisation, before: Linearisation) -> Linearisation:
+    return replace(after, data_sets=list(map(_difference, after.data_sets, before.data_sets)))
 
 
 def views_of_all_pairs(found: AllPairsComparison) -> Views:
@@ -68,7 +67,7 @@ def views_of_all_pairs(found: AllPairsComparison) -> Views:
         cumulative = [shares_on(0, depth + 1) for depth in range(count)]
         alone = [shares_on(depth, depth + 1) for depth in range(count)]
     contributions = cumulative[:1] + [
-        AllPairsShares(_difference(after.estimates, before.estimates), own.size)
+        AllPairsShares(_contribution(after.estimates, before.estimates), own.size)
         for before, after, own in zip(cumulative, cumulative[1:], alone[1:], strict=False)
     ]
     return _by_name([endpoint.name for endpoint in endpoints], contributions, cumulative, alone)
@@ -86,10 +85,8 @@ def views_of_matches(found: MatchedComparison) -> Views:
     contributions = [only(depth == place).shares for place in range(len(names))]
     if pairs.handicap is not None:  # a tie has a weight of its own, so the totals differ by depth
         for place in range(1, len(names)):
-            after, before = (SetShares.of(own.influence) for own in (cut[place], cut[place - 1]))
-            contributions[place] = replace(
-                after, estimates=_difference(after.estimates, before.estimates)
-            )
+            added = _difference(cut[place].influence, cut[place - 1].influence)
+            contributions[place] = pairs.shares_from(added)
     return _by_name(names, contributions, [own.shares for own in cut])
 
 

@@ -31,6 +31,7 @@ class Design(Inference):
 
     def __post_init__(self) -> None:
         if self.horizon is not None:
+            object.__setattr__(self, "horizon", arguments.duration(self.horizon))
             arguments.positive("horizon", self.horizon)
 
     @property

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from wrframe.comparison.adjustments import carrying
-from wrframe.comparison.compare import ADJUSTED_FOR, CONTROL_SCORE, HORIZON, UNKNOWN_FROM
+from wrframe.comparison.compare import (
+    ADJUSTED_FOR,
+    CONTROL_SCORE,
+    HORIZON,
+    SET_CONTROLS,
+    UNKNOWN_FROM,
+)
 from wrframe.comparison.handicap import HANDICAP
 from wrframe.comparison.verdicts import RESULTS
-from wrframe.core.arrays import Floats, Ints
+from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.core.columns import Table
 from wrframe.core.formats import listing
 from wrframe.core.labels import factorize, locate
@@ -25,7 +31,7 @@ from wrframe.inference.comparison import Comparison, Inference
 from wrframe.inference.counts import Counts
 from wrframe.inference.matched_pairs import MatchedPairs
 from wrframe.inference.results import Tally
-from wrframe.matching.pairing import MATCHED_SET, PAIR, warn_of_shared_patients
+from wrframe.matching.pairing import MATCHED_SET, PAIR, shares_patients, warn_of_shared_patients
 
 ADJUSTED = "From counts adjusted for each pair's handicap in {}."
 
@@ -50,13 +56,19 @@ def read_pair_table(pairs: pd.DataFrame) -> tuple[Table, Ints]:
     return table, result
 
 
-def _warn_of_shared_patients(table: Table, sets: Ints) -> None:
-    ids = pd.concat([table.column("treated_id"), table.column("control_id")], ignore_index=True)
-    warn_of_shared_patients(ids, np.tile(sets, 2))
+def _shared_members(table: Table, sets: Ints, *, as_counts: bool = False) -> list[Ints] | None:
+    """Return each pair's two patients, if some stand in several sets."""
+    if not ("treated_id" in table and "control_id" in table):
+        return None
+    ids = [table.column("treated_id"), table.column("control_id")]
+    is_shared = not as_counts and shares_patients(ids, [sets, sets])
+    everyone = pd.concat(ids, ignore_index=True)
+    warn_of_shared_patients(everyone, np.tile(sets, 2), is_allowed_for=is_shared)
+    return [pd.factorize(arm)[0] for arm in ids] if is_shared else None
 
 
-def _check_pairs(table: Table) -> None:
-    """Check that no row repeats another."""
+def _check_pairs(table: Table, *, as_counts: bool = False) -> list[Ints] | None:
+    """Check that no row repeats another, and return the `_shared_members`."""
     if PAIR in table and not (ids := table.column(PAIR)).is_unique:
         raise DataError(
             f"Pair id{confidential(' ' + few(ids[ids.duplicated()].unique()))} is used twice, and "
@@ -70,12 +82,23 @@ def _check_pairs(table: Table) -> None:
                 f"The same two patients stand in more than one row, and count again in "
                 f"{table.who(repeated)}. Drop the repeated rows, unless they are other pairs."
             )
-        else:
-            _warn_of_shared_patients(table, np.arange(len(table)))
+            return None
+    return _shared_members(table, np.arange(len(table)), as_counts=as_counts)
 
 
-def _read_sets(table: Table) -> tuple[Ints, Ints] | tuple[None, None]:
-    """Return each pair's set and that set's number of controls, or nothing if all are pairs."""
+def _has_lost_rows(table: Table, result: Ints, sets: Ints, n_controls: Ints) -> Flags:
+    """Return the pairs whose treated patient had more controls when they were compared."""
+    if SET_CONTROLS in table:
+        return table.numbers(SET_CONTROLS) > n_controls
+    # An older table tells only by its scores, which add up to 0 in a set with one treated patient.
+    scores = table.numbers(CONTROL_SCORE) + np.array([1, -1, 0])[result] / n_controls
+    return (np.abs(np.bincount(sets, scores)) > 1e-3)[sets] & (
+        np.bincount(sets)[sets] == n_controls
+    )
+
+
+def _read_sets(table: Table, result: Ints) -> MatchedPairs:
+    """Find each pair's set, and the number of controls that its treated patient has."""
     sets, treated, control = (
         factorize(table.column(name))[0] for name in (MATCHED_SET, "treated_id", "control_id")
     )
@@ -88,41 +111,54 @@ def _read_sets(table: Table) -> tuple[Ints, Ints] | tuple[None, None]:
     members = [pd.factorize(sets * count + side) for side in (treated, control)]
     n_treated, n_controls = (np.bincount(keys // count) for _, keys in members)
     repeated = pd.Series(members[0][0] * count + members[1][0]).duplicated().to_numpy()
+    is_broken = (np.bincount(sets) != n_treated * n_controls)[sets]
+    n_controls = np.bincount(members[0][0])[members[0][0]]
+    has_lost = _has_lost_rows(table, result, sets, n_controls)
+    # Rows that were chosen by their result must not inherit the weight of those that went.
+    by_result = SET_CONTROLS in table and has_lost.any() and len(np.unique(result)) < len(RESULTS)
     table.refuse(
-        repeated | (np.bincount(sets) != n_treated * n_controls)[sets],
+        repeated | (is_broken & (not by_result)),
         "A set does not hold each pair of its patients once",
         "Keep whole sets and, after concat, give each set its own id.",
     )
-    _warn_of_shared_patients(table, sets)
-    return (None, None) if len(n_controls) == count else (sets, n_controls[sets])
+    if by_result:
+        n_controls = table.numbers(SET_CONTROLS).astype(np.int64)
+    elif has_lost.any():
+        warn(
+            f"Column {quote(MATCHED_SET)} has lost rows of {table.who(has_lost)} since compare, "
+            "and the rest of each now carries its whole weight. That is wrong if the rows were "
+            "chosen by their outcome. For one endpoint's ratio, call components on the whole "
+            "table. To leave patients out, remove them before compare."
+        )
+    shared = _shared_members(table, sets)
+    if len(n_treated) == count and (n_controls == 1).all():
+        return MatchedPairs(result, members=shared)
+    return MatchedPairs(result, sets, n_controls, members=shared)
 
 
 def _read_pairs(table: Table, result: Ints) -> MatchedPairs:
-    sets = n_controls = handicap = None
     if CONTROL_SCORE in table:
-        sets, n_controls = _read_sets(table)
+        pairs = _read_sets(table, result)
     else:
-        _check_pairs(table)
-    if HANDICAP in table:
-        handicap = table.numbers(HANDICAP)
-        table.refuse(
-            np.isnan(handicap),
-            f"{quote(HANDICAP)} is missing",
-            (
-                "The table mixes adjusted and unadjusted pairs. Analyse each kind by itself, or "
-                "drop "
-                "the column."
-            ),
-        )
-    return MatchedPairs(result, sets, n_controls, handicap)
+        pairs = MatchedPairs(result, members=_check_pairs(table))
+    if HANDICAP not in table:
+        return pairs
+    handicap = table.numbers(HANDICAP)
+    table.refuse(
+        np.isnan(handicap),
+        f"{quote(HANDICAP)} is missing",
+        "The table mixes adjusted and unadjusted pairs. Analyse each kind by itself, or drop the "
+        "column.",
+    )
+    return replace(pairs, handicap=handicap)
 
 
 def count_pairs(table: Table, result: Ints) -> Tally:
     """Count the rows: as `Counts` if the pairs are independent."""
     tally = MatchedPairs(result).tally
     if CONTROL_SCORE not in table:
-        _check_pairs(table)
-    elif _read_sets(table)[0] is not None:
+        _check_pairs(table, as_counts=True)
+    elif _read_sets(table, result).sets is not None:
         return tally
     return Counts(tally.wins, tally.losses, tally.ties)
 
@@ -175,12 +211,16 @@ class MatchedComparison(Comparison):
     @property
     def n_patients(self) -> tuple[int, int]:
         """The treated and the control patients who stand in a pair."""
-        if self.pairs.sets is None or self.pairs.n_controls is None:
+        pairs = self.pairs
+        if pairs.members is not None:
+            return int(pairs.members[0].max()) + 1, int(pairs.members[1].max()) + 1
+        if pairs.sets is None:
             return self.tally.n_pairs, self.tally.n_pairs
-        one_of_each = np.unique(self.pairs.sets, return_index=True)[1]
-        return round((1 / self.pairs.n_controls).sum()), int(
-            self.pairs.n_controls[one_of_each].sum()
+        ours, theirs = (
+            int(self.table.column(name).groupby(pairs.sets).nunique().sum())
+            for name in ("treated_id", "control_id")
         )
+        return ours, theirs
 
     @property
     def depths(self) -> tuple[list[str], Ints]:

@@ -145,7 +145,7 @@ def win_regression(
     1      age       1.00   0.99   1.01
     2    node4       0.38   0.30   0.49
     """
-    ranking = hierarchy(endpoints, horizon)
+    ranking = hierarchy(endpoints, horizon := arguments.duration(horizon))
     table = Table(df, id)
     names = arguments.distinct("covariates", covariates)
     terms: list[Covariate] = []

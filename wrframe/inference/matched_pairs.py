@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,11 @@ from wrframe.core.arrays import Floats, Ints
 from wrframe.inference.influence import Influence
 from wrframe.inference.pair_shares import PairShares, adjusted_weights
 from wrframe.inference.results import Tally
-from wrframe.inference.set_shares import SetShares, influence_of_sets
+from wrframe.inference.set_shares import (
+    SetShares,
+    SharedPatientShares,
+    influence_of_pairs,
+)
 from wrframe.inference.shares import Shares
 
 
@@ -28,12 +33,15 @@ class MatchedPairs:
         The number of each pair's set, and how many controls that has. None if all sets are pairs.
     handicap : array or None
         For adjusted counts.
+    members : two arrays, or None
+        The number of each pair's treated patient and control, if some stand in several sets.
     """
 
     result: Ints
     sets: Ints | None = None
     n_controls: Ints | None = None
     handicap: Floats | None = None
+    members: Sequence[Ints] | None = None
 
     @classmethod
     def by_treated(
@@ -66,13 +74,21 @@ class MatchedPairs:
 
     @property
     def influence(self) -> Influence:
-        """The shares, and the influence of each set or pair."""
-        sets = np.arange(len(self.result)) if self.sets is None else self.sets
-        return influence_of_sets(sets, self.result, self.weights)
+        """The shares, and each pair's influence on them."""
+        return influence_of_pairs(self.result, self.weights)
+
+    def shares_from(self, by_pair: Influence) -> Shares:
+        """Sum the pairs' influences within the units that are independent."""
+        of_sets = SetShares.of(by_pair if self.sets is None else by_pair.within(self.sets))
+        if self.members is None:
+            return of_sets
+        return SharedPatientShares.of_pairs(
+            by_pair, self.members, replace(self, members=None).shares
+        )
 
     @property
     def shares(self) -> Shares:
         """The shares: by the paper's formulas, if all sets are pairs."""
-        if self.sets is None or not self.weights.any():
+        if (self.sets is None and self.members is None) or not self.weights.any():
             return PairShares.of(*self.counts, is_adjusted=self.handicap is not None)
-        return SetShares.of(self.influence)
+        return self.shares_from(self.influence)

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from wrframe.core.arrays import Floats, Ints
 from wrframe.core.notes import Notes, note
-from wrframe.errors import DataError, few, quote
+from wrframe.errors import DataError, few, grave, quote, warn
 from wrframe.inference import intervals
 from wrframe.inference.estimands import BENEFIT, ESTIMANDS
 from wrframe.inference.estimates import Linearisation
-from wrframe.inference.influence import Influence
+from wrframe.inference.influence import CaseWeights, Influence
 from wrframe.inference.intervals import methods_of, student_quantile
 from wrframe.inference.mover import MOVERS, Binomials
 from wrframe.inference.names import term
@@ -40,22 +40,21 @@ def refuse_for_sets(method: str, allowed: Collection[str]) -> None:
         )
 
 
-def influence_of_sets(sets: Ints, result: Ints, weights: Floats) -> Influence:
-    """Return p_w = ΣW_s / ΣN_s and each set's influence (W_s - p_w N_s) / ΣN_s; losses likewise.
+def influence_of_pairs(result: Ints, weights: Floats) -> Influence:
+    """Return the weighted shares p, and each pair's influence w (its result - p) / Σw on them.
 
-    Each pair has the number of its set, its place in (win, loss, tie), and what it counts.
+    Each pair has its place in (win, loss, tie), and what it counts.
     """
-    sums = np.bincount(3 * sets + result, weights, 3 * (sets.max() + 1)).reshape(-1, 3)
-    shares = sums[:, :2].sum(axis=0) / sums.sum()
-    by_set = (sums[:, :2] - np.outer(sums.sum(axis=1), shares)) / sums.sum()
-    return Influence(shares, by_set, np.arange(len(sums)))
+    outcome, scaled = np.eye(3, 2)[result], CaseWeights.of(weights)
+    shares = np.bincount(result, weights, 3)[:2] / weights.sum()
+    return Influence(shares, scaled.influence(outcome, shares), np.arange(len(result)))
 
 
 @dataclass(frozen=True)
 class SetShares(Shares):
     """The shares of S sets, with t on S - 1 degrees of freedom."""
 
-    n_sets: int
+    n_sets: float
 
     @classmethod
     def of(cls, influence: Influence) -> SetShares:
@@ -110,3 +109,61 @@ class SetShares(Shares):
         undecided = matched_test_note(DEFAULT_TEST, *self.mean)
         notes = Notes(undecided, self.estimates.why_undefined, null_note(null))
         return Significance(statistic, 1.0 if undecided else pvalue, "mover", alternative, notes)
+
+
+@dataclass(frozen=True)
+class SharedPatientShares(SetShares):
+    """The shares of pairs that share patients, as after matching with replacement.
+
+    `as_independent` answers, with a warning, for the methods that cannot allow for that.
+    """
+
+    as_independent: Shares
+
+    @classmethod
+    def of_pairs(cls, by_pair: Influence, members: Sequence[Ints], usual: Shares) -> SetShares:
+        """Cluster the pairs two ways, by their two `members` (Cameron, Gelbach and Miller 2011).
+
+        The covariance is V(by treated) + V(by control) - V(by pair). An arm whose patients stand in
+        m pairs each has the size (Σm)² / Σm².
+        """
+        uses = [np.bincount(patients) for patients in members]
+        size = min(float(m.sum() ** 2 / (m @ m)) for m in uses)
+        if size <= 1:
+            why = "One patient stands in every pair, so there is no variance."
+            return cls(Linearisation.undefined(why, by_pair.value), size, usual)
+        ours, theirs = (by_pair.within(patients).covariance for patients in members)
+        covariance = ours + theirs - by_pair.covariance
+        # The difference can fall to nothing in a small table.
+        np.fill_diagonal(covariance, np.max([np.diag(v) for v in (covariance, ours, theirs)], 0))
+        most = math.sqrt(covariance[0, 0] * covariance[1, 1])
+        covariance[0, 1] = covariance[1, 0] = np.clip(covariance[0, 1], -most, most)
+        variances, axes = np.linalg.eigh(covariance)
+        root = np.sqrt(np.maximum(variances, 0))[:, None] * axes.T
+        influence = Influence(by_pair.value, root, np.arange(2))
+        return cls(Linearisation([influence], size - 1), size, usual)
+
+    def estimate(self, estimand: str, method: str, confidence_level: float) -> Estimate:
+        """See `Shares`."""
+        if method in self.methods(estimand):
+            return super().estimate(estimand, method, confidence_level)
+        estimate = self.as_independent.estimate(estimand, method, confidence_level)
+        _warn_of_independence(method)
+        return estimate
+
+    def test(self, method: str, alternative: str, null: float, estimand: str) -> Significance:
+        """See `Shares`."""
+        if method in SET_TESTS:
+            return super().test(method, alternative, null, estimand)
+        tested = self.as_independent.test(method, alternative, null, estimand)
+        _warn_of_independence(method)
+        return tested
+
+
+def _warn_of_independence(method: str) -> None:
+    warn(
+        grave(
+            f"{quote(method)} takes the pairs as independent, but they share patients, so it "
+            "overstates the evidence. The default interval and test allow for that."
+        )
+    )

@@ -75,7 +75,7 @@ def assign_pairs(
         stratum = np.zeros(len(df), dtype=np.int64)
         stratum[matcher.rows] = matcher.stratum + 1
         columns[EXACT_STRATUM] = pd.arrays.IntegerArray(stratum, mask=stratum == 0)
-    if matcher.names[0] != "risk_score" and ({*USUAL_SCORES} - {matcher.names[0]}) & {*df.columns}:
+    if matcher.names[0] != _usual_score(df):
         columns[MATCHED_ON] = matcher.names[0]
     return columns
 
@@ -96,11 +96,15 @@ def without_earlier_match(df: pd.DataFrame, writing: str) -> pd.DataFrame:
     return df.drop(columns=stale) if len(stale) else df
 
 
+def _usual_score(df: pd.DataFrame) -> str:
+    return next((name for name in USUAL_SCORES if name in df.columns), USUAL_SCORES[0])
+
+
 def score_matched_on(df: pd.DataFrame) -> str:
     """Return the score that `match` used, or else the one that it would be likely to use."""
     if MATCHED_ON in df.columns and df[MATCHED_ON].nunique() == 1:
         return str(df[MATCHED_ON].dropna().iloc[0])
-    return next((name for name in USUAL_SCORES if name in df.columns), USUAL_SCORES[0])
+    return _usual_score(df)
 
 
 def match(
@@ -109,7 +113,7 @@ def match(
     *,
     treated: Labels,
     control: Labels = None,
-    on: Names = "risk_score",
+    on: Names | None = None,
     method: str = "nearest",
     caliper: float | None = None,
     exact: Names | None = None,
@@ -129,8 +133,9 @@ def match(
         The column that holds the arm.
     treated, control : label or list of labels
         A list pools arms. `control` may be left out when only one other label exists.
-    on : str or list of str, default "risk_score"
-        The score. Several columns mean Mahalanobis distance.
+    on : str or list of str, optional
+        The score: by default ``risk_score``, or else ``propensity_score``. Several columns mean
+        Mahalanobis distance.
     method : {"nearest", "optimal", "rank"}, default "nearest"
         ``"nearest"`` takes the closest pair first, and suits most trials. ``"optimal"`` forms the
         most pairs at the least total squared distance: use it when a caliper loses too many.
@@ -196,6 +201,7 @@ def match(
     """
     table = Table(df, id)
     arms = table.arms(arm, treated, control)
+    on = _usual_score(df) if on is None else on
     matcher = Matcher.prepare(table, arms, on, method, caliper, exact, ratio)
     columns = assign_pairs(df, table, arms, matcher, seed)
     return add_arms(without_earlier_match(df, column_for(ratio)).assign(**columns), arms)

@@ -13,7 +13,7 @@ import pandas as pd
 from wrframe.core.arrays import Flags, Floats, Ints, Labels
 from wrframe.core.columns import Arms, Table
 from wrframe.core.labels import factorize, sorted_labels
-from wrframe.errors import DataError, confidential, few, quote, warn
+from wrframe.errors import DataError, confidential, few, grave, quote, remedy, warn
 from wrframe.matching.pool import Pairs, fronts
 
 PAIR, MATCHED_SET = "pair", "matched_set"
@@ -46,18 +46,41 @@ def _number_pairs(column: pd.Series[Any]) -> tuple[Ints, Sequence[Any] | Ints]:
     return codes, labels
 
 
-def warn_of_shared_patients(ids: pd.Series[Any], sets: Ints) -> None:
+def shares_patients(ids: Sequence[pd.Series[Any]], sets: Sequence[Ints]) -> bool:
+    """Tell whether a patient of one arm stands in several sets, given each arm's ids and sets.
+
+    Ids that only number the members of each set, such as 1 and 2, name no patients.
+    """
+    if all(arm.is_unique for arm in ids) or any(arm.isna().any() for arm in ids):
+        return False
+    places = [
+        pd.DataFrame({"id": arm.array, "set": own_set}).drop_duplicates()
+        for arm, own_set in zip(ids, sets, strict=True)
+    ]
+    everyone = pd.concat(places)
+    if everyone["id"].nunique() <= everyone["set"].value_counts().max():
+        return False
+    return not all(arm["id"].is_unique for arm in places)
+
+
+def warn_of_shared_patients(ids: pd.Series[Any], sets: Ints, *, is_allowed_for: bool) -> None:
     """Warn of a patient who stands in several pairs or sets, given the id and set of each row."""
     patient = pd.factorize(ids)[0] + 1
     own_set = np.zeros(patient.max() + 1, dtype=np.int64)
     own_set[patient] = sets
-    if (again := (patient > 0) & (own_set[patient] != sets)).any():
+    if not (again := (patient > 0) & (own_set[patient] != sets)).any():
+        return
+    who = Table(pd.DataFrame({"id": ids.array})).who(again)
+    advice = remedy(" If these are different patients, give each an id of their own.")
+    if is_allowed_for:
+        warn(f"Several pairs share {who}. The default interval and test allow for that.{advice}")
+    else:
         warn(
-            "The matched intervals take pairs as independent, but several pairs share "
-            f"{Table(pd.DataFrame({'id': ids.array})).who(again)}, so the intervals are too "
-            "narrow. For one patient with several controls, give each patient one row and name "
-            "the sets with matched_set. If these are different patients, give each an id of "
-            "their own."
+            grave(
+                f"The matched intervals take pairs as independent, but several pairs share {who}, "
+                f"so the intervals are too narrow.{advice}"
+                + remedy(" If not, name their ids with id=, and call the table's own win_ratio.")
+            )
         )
 
 
@@ -174,6 +197,13 @@ def read_matches(
     ]
     ours, theirs = (np.bincount(codes[side], minlength=len(labels)) for side in sides)
     _refuse_broken(table, name, labels, (ours, theirs), are_sets)
+    if name == MATCHED_SET and "is_treated" in table and (merged := ours > 1).any():
+        named = few(labels[int(code)] for code in np.flatnonzero(merged))
+        warn(
+            f"Set id{confidential(' ' + named)} in column {quote(name)} has several treated "
+            "patients, though match gives each set one. After concat, give each set its own id, "
+            "or match once with exact."
+        )
     members = np.concatenate(sides)
     return Matches(
         name, members, (np.cumsum(ours > 0) - 1)[codes[members]], len(sides[0]), are_sets

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_CURVE_COLOURS = (INK, WIN, LOSS, TREATED, CONTROL, "#E69F00", "#56B4E9")
 _LINES = ((INK, "-"), ("#7B52AB", "--"))
 
 
@@ -170,32 +171,42 @@ def draw_events(
     return ax
 
 
+def _power_curves(table: pd.DataFrame, size: str) -> list[pd.DataFrame]:
+    """Split tables that were concatenated: a curve ends where the index or the sizes restart."""
+    starts_again = table[size].diff() <= 0
+    if not (table[size].duplicated().any() or table.index.has_duplicates):
+        # One table may list its sizes in any order, and its power then rises with them.
+        in_order = table.sort_values(size)
+        if "mc_se" in table or in_order["power"].is_monotonic_increasing:
+            return [in_order]
+    if (table.index == table.index[0]).sum() > 1:
+        starts_again = pd.Series(table.index == table.index[0])
+    return [rows.sort_values(size) for _, rows in table.groupby(starts_again.cumsum().to_numpy())]
+
+
 def draw_power(table: pd.DataFrame, ax: Axes | None = None, *, target: float | None = None) -> Axes:
     """Draw power against the size: from `power_curve`, or from `simulate_power` with its error."""
     ax = canvas.prepare(ax, 3.6)
-    if "mc_se" in table:
-        for title, rows, style in _by_analysis(table, "n_patients"):
-            ax.plot(rows["n_patients"], rows["power"], label=title, **style)
-            margin = 2 * rows["mc_se"]
-            ax.vlines(
-                rows["n_patients"],
-                rows["power"] - margin,
-                rows["power"] + margin,
-                color=style["color"],
-                linewidth=0.8,
-            )
+    is_simulated = "mc_se" in table
+    size = "n_patients" if is_simulated else "n_pairs"
+    for analysis, rows in table.groupby("analysis", sort=False) if is_simulated else [("", table)]:
+        for curve in _power_curves(rows, size):
+            title = ANALYSIS_TITLES.get(str(analysis), str(analysis)) or "Exact"
+            drawn = [line.get_gid() for line in ax.lines if line.get_gid()]
+            number = f", curve {drawn.count(title) + 1}" if title in drawn else ""
+            colour = _CURVE_COLOURS[len(drawn) % len(_CURVE_COLOURS)]
+            style: dict[str, Any] = {"color": colour, "marker": "o" if len(curve) <= 20 else ""}
+            x, power = curve[size], curve["power"]
+            height = power if is_simulated else curve["exact_power"]
+            ax.plot(x, height, label=title + number, gid=title, **style)
+            if is_simulated:
+                margin = 2 * curve["mc_se"]
+                ax.vlines(x, power - margin, power + margin, color=colour, linewidth=0.8)
+            else:
+                ax.plot(x, power, "--", label=f"Normal approximation{number}", **style)
+    if is_simulated:
         canvas.label_axes(ax, "Patients", "Power, with two Monte Carlo standard errors")
     else:
-        table, marker = table.sort_values("n_pairs"), "o" if len(table) <= 20 else ""
-        ax.plot(table["n_pairs"], table["exact_power"], color=INK, marker=marker, label="Exact")
-        ax.plot(
-            table["n_pairs"],
-            table["power"],
-            "--",
-            color=TREATED,
-            marker=marker,
-            label="Normal approximation",
-        )
         canvas.label_axes(ax, "Pairs", "Power")
     if target is not None:
         ax.axhline(target, color=FAINT, linewidth=0.8, linestyle=":", label=f"Target, {target:g}")
