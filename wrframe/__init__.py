@@ -64,9 +64,10 @@ from wrframe.planning.sizing_all_pairs import power_all_pairs, sample_size_all_p
 from wrframe.planning.trial import simulate_trial
 from wrframe.reading.read import read
 from wrframe.reshaping.adam import from_adtte
+from wrframe.reshaping.add_events import add_events
+from wrframe.reshaping.add_value import add_value
 from wrframe.reshaping.date_columns import from_dates
 from wrframe.reshaping.event_log import from_events
-from wrframe.reshaping.joins import add_events, add_value
 from wrframe.reshaping.long import from_long
 from wrframe.version import __version__
 

@@ -25,9 +25,10 @@ from wrframe.models.risk import fit_risk_model, risk_score
 from wrframe.models.weights import propensity_weights
 from wrframe.reporting.display import Menu
 from wrframe.reshaping.adam import from_adtte
+from wrframe.reshaping.add_events import add_events
+from wrframe.reshaping.add_value import add_value
 from wrframe.reshaping.date_columns import from_dates
 from wrframe.reshaping.event_log import from_events
-from wrframe.reshaping.joins import add_events, add_value
 from wrframe.reshaping.long import from_long
 
 Arguments = ParamSpec("Arguments")

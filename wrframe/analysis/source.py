@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -51,7 +51,7 @@ class Patients:
     left_out: list[Any]  # the arm of each patient outside the population
     checksums: dict[Path, str]  # of every file that was read
     path: Path | None  # the main file; None if the data came as a frame
-    withheld: set[str]  # the columns whose values, as the plan lists them, identify patients
+    withheld: dict[str, str]  # see `identifying`
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Source:
         self._data = settings.data
         self._id = "id" if settings.data.layout.reshaper else settings.data.id or settings.plan.id
         self._checksums: dict[Path, str] = {}
-        self._withheld: set[str] = set()
+        self._withheld: dict[str, str] = {}
 
     def _respelt(self, df: pd.DataFrame, *others: str) -> pd.DataFrame:
         """Apply the one rule for headers, which holds in every file."""
@@ -124,8 +124,8 @@ class Source:
     def from_frame(self, df: pd.DataFrame, path: Path | None = None) -> Patients:
         """Start from a frame, which may be in the plan's layout or have one row per patient."""
         settings = self._settings
-        rows = check_where(self._data.keys.get("rows"), "rows")
-        df = self._respelt(df, *settings.baseline_columns, *rows)
+        rows = self._data.keys.get("rows")
+        df = self._respelt(df, *settings.baseline_columns, *check_where(rows, "rows"))
         must_reshape = self._data.layout.reshaper is not None and (
             path is not None or not self._is_reshaped(df)
         )
@@ -142,10 +142,7 @@ class Source:
         frame, left_out = data_sets[0]
         if len(data_sets) > 1:
             frame = pd.concat([population for population, _ in data_sets], ignore_index=True)
-        if path is not None and Table(frame, self._id).id_column is None:
-            raise DataError(
-                "The file has no column 'id'. Name the patients' ids with id in the plan."
-            )
+
         return Patients(frame, self._id, left_out, self._checksums, path, self._withheld)
 
     def _read_companions(self) -> dict[str, pd.DataFrame]:
@@ -165,7 +162,7 @@ class Source:
         path = _locate(self._settings, join.keys["path"])
         id = join.keys.get("table_id", self._settings.raw_id)
         shared, options = self._data.read_options, dict(join.read_options)
-        if "missing" in shared:
+        if "missing" in shared and not isinstance(shared["missing"], Mapping):
             options.setdefault("missing", [*MISSING, *arguments.listed(shared["missing"])])
         try:
             return self._read(path, options, id)
@@ -184,7 +181,8 @@ class Source:
         units[files[0]] = time_units(Table(tables.main), self._data.keys.get("time", "AVAL"))
         for join, df in zip(self._data.joins, tables.joined, strict=True):
             if join.keys["type"] == "events":
-                units[join.keys["path"]] = time_units(Table(df), join.keys["time"])
+                for time in arguments.listed(join.keys["time"]):
+                    units[join.keys["path"]] = time_units(Table(df), time)
         warn_of_mixed_units(units)
 
     def _choose_rows(self, df: pd.DataFrame, rows: object) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -11,8 +11,8 @@ from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Names
 from wrframe.core.columns import Table
 from wrframe.core.headers import respell_columns
-from wrframe.core.labels import locate, value_key
-from wrframe.errors import DataError, quote, suggest, warn
+from wrframe.core.labels import factorize, locate, value_key
+from wrframe.errors import DataError, grave, quote, remedy, suggest, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.reshaping.event_times import EventTimes
 from wrframe.reshaping.long import widen
@@ -103,6 +103,16 @@ def _recurrent_columns(
             f"No censoring row closes {quote(name)} for {rows.patients.who(unclosed)}. Its "
             "follow-up is taken to end at their last time on any parameter."
         )
+    if "STARTDT" in table:
+        origin = factorize(table.column("STARTDT"))[0].astype(float)
+        if (moved := own & (origin >= 0) & (origin < rows.latest(origin, own)[rows.owner])).any():
+            warn(
+                grave(
+                    f"The rows of {quote(name)} have different values of STARTDT for "
+                    f"{table.who(moved)}, but each AVAL is taken as the time since entry."
+                    + remedy(" If AVAL is the gap since STARTDT, count it from entry instead.")
+                )
+            )
     events = EventTimes.of(rows.owner[happened], time[happened], rows.count)
     events.warn_of_repeated_rows(table.take(happened), name)
     return events.first_event_columns(name, end) | events.recurrent_columns(name, end)

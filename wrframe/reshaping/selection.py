@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from wrframe.core import arguments
-from wrframe.core.arrays import Flags
+from wrframe.core.arrays import Flags, Labels
 from wrframe.core.columns import Table
 from wrframe.core.headers import header_key, respell_columns
-from wrframe.core.labels import factorize, few_labels, is_flag, is_slip, locate, yes_or_no
+from wrframe.core.labels import factorize, is_flag, is_slip, locate, yes_or_no
 from wrframe.errors import DataError, confidential, few, quote, suggest, warn
+from wrframe.expressions.expression import MOST_SLIP_CHECKS, Expression
 
 BLANK = ""
-_MOST_COMPARISONS = 100_000
+Where: TypeAlias = Mapping[str, Labels] | str | None
 _ANALYSIS_FLAG = re.compile(r"anl\d+fl")
 
 
 def check_where(where: object, key: str = "where") -> dict[str, list[Any]]:
-    """Return `where` as lists of values, by column. `key` is what the user calls it."""
+    """Return `where` as lists of values, by column. `key` is what the user calls it.
+
+    An expression is checked, and gives its columns with no values.
+    """
+    if isinstance(where, str):
+        return {name: [] for name in Expression.parse(where).columns}
     given = arguments.mapping(key, {} if where is None else where)
     for name, values in given.items():
         if any(pd.isna(value) is True for value in arguments.listed(values) or [values]):
@@ -35,13 +41,6 @@ def check_where(where: object, key: str = "where") -> dict[str, list[Any]]:
     }
 
 
-def _shown(table: Table, name: str, labels: Sequence[Any], n_distinct: int) -> str:
-    """Quote some labels of a column, unless they may identify patients."""
-    if table.identifies(name):
-        return f"the labels{confidential(f' {few(labels)}')}"
-    return few_labels(labels, n_distinct)
-
-
 def _rows_with(table: Table, name: str, wanted: list[Any], key: str) -> tuple[Flags, Flags]:
     """Return the rows that have a wanted value, and those whose value may be a slip for one."""
     place, codes, labels = locate(table.column(name), wanted)
@@ -49,13 +48,13 @@ def _rows_with(table: Table, name: str, wanted: list[Any], key: str) -> tuple[Fl
         place = np.where(codes < 0, wanted.index(BLANK), place)
     if absent := [value for position, value in enumerate(wanted) if not (place == position).any()]:
         fault = (
-            f"{key} matches no row for {_shown(table, name, absent, len(labels))} in column "
+            f"{key} matches no row for {table.shown_labels(name, absent, len(labels))} in column "
             f"{quote(name)}.{confidential(f' {suggest(absent[0], labels)}')}"
         )
         if len(absent) == len(wanted):
             raise DataError(fault)
         warn(fault)
-    if len(labels) * len(wanted) > _MOST_COMPARISONS:  # a list of ids, and no label that is typed
+    if len(labels) * len(wanted) > MOST_SLIP_CHECKS:  # a list of ids, and no label that is typed
         return place >= 0, np.zeros(len(table), dtype=bool)
     slips = [any(is_slip(label, value) for value in wanted) for label in labels]
     blank_means_no = is_flag(name) or (
@@ -65,7 +64,11 @@ def _rows_with(table: Table, name: str, wanted: list[Any], key: str) -> tuple[Fl
 
 
 def select_rows(table: Table, where: object, key: str = "where") -> Flags:
-    """Return the rows that have, in each column of `where`, one of its values."""
+    """Return the rows in which an expression holds, or that have one of each column's values."""
+    if isinstance(where, str):
+        if not (kept := Expression.parse(where).holds(table, key)).any():
+            raise DataError(f"{key} matches no row. Check its condition.")
+        return kept
     conditions = check_where(where, key)
     found = {name: _rows_with(table, name, wanted, key) for name, wanted in conditions.items()}
     kept, nearly = np.ones((2, len(table)), dtype=bool)
@@ -79,9 +82,9 @@ def select_rows(table: Table, where: object, key: str = "where") -> Flags:
     for name, (_, doubtful) in found.items():
         if (lost := nearly & doubtful).any():
             codes, labels = factorize(table.take(lost).column(name))
-            held = [_shown(table, name, labels, len(labels))] * bool(labels) + ["blank"] * bool(
-                (codes < 0).any()
-            )
+            held = [table.shown_labels(name, labels, len(labels))] if labels else []
+            if (codes < 0).any():
+                held.append("blank")
             warn(
                 f"{key} leaves out rows of {table.who(lost)} in which {quote(name)} is "
                 f"{' or '.join(held)}. If they belong, correct them, or list that value too (a "
@@ -116,12 +119,17 @@ def warn_of_unobserved_rows(rows: Table, what: str, chosen_by: Collection[str] =
             )
 
 
-def identifying(df: pd.DataFrame, where: object, id: str | None) -> set[str]:
-    """Return the columns of a selection whose values identify patients, which no report prints."""
+def identifying(df: pd.DataFrame, where: object, id: str | None) -> dict[str, str]:
+    """Return what a report prints in place of a selection's values, if they identify patients.
+
+    The keys are the columns of a table of values, or the text of an expression.
+    """
     conditions = check_where(where)
     table = Table(respell_columns(df, conditions), id if id in df.columns else None)
+    if isinstance(where, str):
+        return {where: Expression.parse(where).shown(table)}
     return {
-        name
+        name: "withheld"
         for name, values in conditions.items()
         if name in table and table.identifies(name, values)
     }

@@ -41,7 +41,7 @@ class ProvenancePart(Part):
             identifying(source.frame, case.get("where"), source.id)
             for case in self.plan.sensitivity or ()
         )
-        return source.withheld.union(*cases)
+        return set(source.withheld).union(*cases)
 
     def _plan_text(self) -> str:
         """Return the plan, without any list of values that identify patients."""

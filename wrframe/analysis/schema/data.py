@@ -14,7 +14,8 @@ from wrframe.core import arguments
 from wrframe.errors import DataError, quote
 from wrframe.frame import Frame
 from wrframe.reading.options import ReadOptions
-from wrframe.reshaping.joins import add_events, add_value, check_visit
+from wrframe.reshaping.add_events import add_events
+from wrframe.reshaping.add_value import add_value, check_visit
 from wrframe.reshaping.layouts import LAYOUTS, Layout
 from wrframe.reshaping.selection import check_where
 
@@ -59,9 +60,12 @@ class JoinSettings:
             check_where(keys.get("where"))
             check_where(keys.get("change_from"), "change_from")
             if join is add_value:
-                check_visit(keys.get("time"), keys.get("at"), keys.get("window"))
+                check_visit(
+                    keys.get("time"), keys.get("at"), keys.get("window"), keys.get("combine")
+                )
             for key in keys.keys() & (parameters.keys() - {"where", "change_from", "at", "window"}):
-                arguments.text(key, keys[key])
+                for name in arguments.listed(keys[key]) if key == "time" else [keys[key]]:
+                    arguments.text(key, name)
         return cls(keys, join, {key: keys[key] for key in parameters if key in keys}, read_options)
 
 

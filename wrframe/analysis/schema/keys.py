@@ -50,7 +50,7 @@ def check_labels(key: str, value: Any) -> None:
 
 def check_horizons(value: Any) -> list[float]:
     """Return one horizon or several as a list."""
-    horizons = arguments.distinct("horizons", value)
+    horizons = arguments.distinct("horizons", map(arguments.duration, arguments.listed(value)))
     for horizon in horizons:
         arguments.positive("Each of horizons", horizon)
     return horizons
