@@ -86,11 +86,14 @@ def _sample_size_all_pairs(args: argparse.Namespace) -> str:
     reached = power_all_pairs(n_patients, **design)
     if args.json:
         return to_json({"n_patients": n_patients, "power": reached, "allocation": allocation})
-    return (
+    sentence = (
         f"{n_patients} patients, allocated {allocation:g} treated to 1 control, give "
-        f"{format_share(reached)} "
-        f"power for a two-sided test of all pairs at alpha = {args.alpha:g}."
+        f"{format_share(reached)} power for a two-sided test of all pairs at "
+        f"alpha = {args.alpha:g}."
     )
+    if allocation == 1 and n_patients % 2:
+        sentence += f" That is an odd number, so equal arms take {n_patients + 1}."
+    return sentence
 
 
 def _sample_size(args: argparse.Namespace) -> str:

@@ -29,7 +29,6 @@ from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.core.new_columns import add_column, free_name
 from wrframe.endpoints.base import Endpoint
-from wrframe.errors import DataError
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
 from wrframe.matching.match import column_for
 from wrframe.models.imputation import ImputeSettings, fill_stack
@@ -112,12 +111,7 @@ def _add_score(
         keywords: dict[str, Any] = {"penalizer": how.penalizer, "id": design.id, "name": how.on[0]}
         return propensity_score(df, how.covariates, **keywords, **design.arm_keywords)
     data = risk_data(Table(df, design.id), how.covariates, outcome, how.penalizer)
-    try:  # a plan needs only the coefficients, which take less time than importing lifelines
-        coefficients = data.solve()
-    except DataError:
-        if quick:
-            raise
-        coefficients = data.fit().params_.to_numpy()  # which names the covariate at fault
+    coefficients = data.solve() if quick else data.fit().params_.to_numpy()
     return add_column(df, how.on[0], data.scores(coefficients), used=how.covariates)
 
 

@@ -41,7 +41,7 @@ from wrframe.core.arrays import Labels, Names
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.hierarchy import hierarchy
 from wrframe.endpoints.timed import timed
-from wrframe.errors import DataError, few, quote
+from wrframe.errors import DataError, collect_warnings, few, quote, warn
 from wrframe.inference.counts import SUMMARY_METHODS
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.names import U_STATISTIC
@@ -275,6 +275,7 @@ class Plan:
         if self.labels is not None:
             labels = arguments.mapping("labels", self.labels)
             store("labels", {k: arguments.text(f"The label of {k}", v) for k, v in labels.items()})
+        store("horizon", arguments.duration(self.horizon))
         store("horizons", check_horizons(self.horizons) or None)
         for name, settings in (
             ("weighting", WeightingSettings),
@@ -368,7 +369,7 @@ class Plan:
                     raise DataError("There is no such file.")
                 if file.stat().st_size > _MOST_PLAN_BYTES:
                     raise DataError("It is over 1 MiB, so it is no plan. Is it the data file?")
-                text = as_utf8(file.read_bytes()).decode()
+                text = _decoded(file.read_bytes())
                 keys = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
             except tomllib.TOMLDecodeError as error:
                 remedy = f" {WINDOWS_PATHS}" if re.search(r'=\s*"[^"\n]*\\', text) else ""
@@ -405,6 +406,18 @@ class Plan:
         return tomli_w.dumps({key: value for key, value in keys.items() if value != defaults[key]})
 
 
+def _decoded(data: bytes) -> str:
+    """Return a plan file's text. Unlike a data file, it cannot be told its encoding."""
+    try:
+        with collect_warnings(silent=True) as guessed:
+            text = as_utf8(data).decode()
+    except DataError:
+        raise DataError("It is not text, or it is damaged. Save the plan as UTF-8.") from None
+    if guessed:
+        warn("The plan is not UTF-8, and is read as Windows-1252. Save it as UTF-8.")
+    return text
+
+
 def plan_of_case(plan: Plan, case: Mapping[str, Any]) -> Plan:
     """Return the plan with a sensitivity case's changes, and with nothing but its designs."""
     with blaming(f"the sensitivity case {quote(case['name'])}"):
@@ -436,6 +449,8 @@ def all_pairs_design(plan: Plan) -> AllPairsDesign:
         cluster=plan.cluster,
         imputation=plan.imputation or ("imputation" if plan.impute else None),
         ids_may_repeat=(plan.pair or plan.matched_set) is not None,
+        shuffles=plan.permutations or AllPairsDesign.shuffles,
+        seed=plan.seed,
     )
 
 

@@ -25,6 +25,7 @@ from wrframe.analysis.parts.subgroups import SubgroupsPart
 from wrframe.analysis.parts.time_in_favour import TimeInFavourPart
 from wrframe.analysis.plots import AnalysisPlots
 from wrframe.analysis.run import Run
+from wrframe.comparison.adjustments import Adjustments
 from wrframe.comparison.all_pairs_result import AllPairs
 from wrframe.comparison.bias_analysis import hidden_bias
 from wrframe.core.arrays import Names
@@ -75,6 +76,7 @@ class Analysis(Tabulated, EstimandMethods):
         # It is what all_pairs would give, which knows nothing of how the plan reads it.
         design = run.all_pairs.design
         neutral = replace(design, **vars(Inference(method=U_STATISTIC, test=U_STATISTIC)))
+        neutral = replace(neutral, shuffles=Adjustments.shuffles, seed=Adjustments.seed)
         self.all_pairs = AllPairs(
             run.all_pairs if neutral == design else replace(run.all_pairs, design=neutral)
         )

@@ -41,8 +41,8 @@ def _tidy(text: pa.Array, options: ReadOptions) -> pa.Array:
         text = pc.utf8_trim_whitespace(text)
         if pc.any(pc.ends_with(text, '"')).as_py():
             text = pc.utf8_trim_whitespace(pc.replace_substring_regex(text, _WRAPPED, r"\1"))
-    missing = pc.is_in(text, value_set=pa.array(options.missing, text.type))
-    for code in numeric_codes(options.missing):  # -99.0 must not keep a column of dates as text
+    missing = pc.is_in(text, value_set=pa.array(options.codes, text.type))
+    for code in numeric_codes(options.codes):  # -99.0 must not keep a column of dates as text
         if code.is_integer():
             spelt = pc.match_substring_regex(text, rf"^{code:.0f}[.,]0{{0,2}}$")
             missing = pc.or_kleene(missing, spelt)
@@ -74,7 +74,7 @@ def is_id_header(name: str, options: ReadOptions) -> bool:
 
 def _classify(name: str, text: pa.Array, options: ReadOptions) -> pa.Array | Numerals | _Dates:
     # A code such as -99 can mean missing, and then the cells must be tidied first.
-    numerals = None if any(map(looks_numeric, options.missing)) else Numerals.detect_plain(text)
+    numerals = None if any(map(looks_numeric, options.codes)) else Numerals.detect_plain(text)
     if numerals is None:
         text = _tidy(text, options)
         numerals = Numerals.detect(text)

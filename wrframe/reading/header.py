@@ -64,7 +64,7 @@ def _refuse_row_of_units(
 def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> int:
     """Return the position of the header, with a warning for any text above it."""
     header = _locate_header(rows, options.header_row)
-    _refuse_row_of_units(rows, header, options.missing)
+    _refuse_row_of_units(rows, header, options.codes)
     return header
 
 

@@ -46,12 +46,12 @@ def _is_code(column: pd.Series[Any], codes: Sequence[str]) -> Flags:
     return np.array([*hits, False])[rows]
 
 
-def blank_codes(df: pd.DataFrame, codes: Sequence[str]) -> pd.DataFrame:
-    """Return the frame with every cell that holds one of the codes made missing."""
+def blank_codes(df: pd.DataFrame, codes: Sequence[str], names: Iterable[Any]) -> pd.DataFrame:
+    """Return the frame with each cell of some columns that holds one of the codes made missing."""
     df = df.copy(deep=False)
-    for name, column in list(df.items()):
-        if (found := _is_code(column, codes)).any():
-            blanked = column.mask(found)
+    for name in names:
+        if (is_code := _is_code(column := df[name], codes)).any():
+            blanked = column.mask(is_code)
             is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
             df[name] = blanked.cat.remove_unused_categories() if is_categorical else blanked
     return df

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import pandas as pd
 
 from wrframe.core import arguments
 from wrframe.errors import DataError, few, quote, warn
@@ -13,6 +17,18 @@ MISSING = ("", ".", "NA", "N/A", "na", "n/a", "N/a", "#N/A", "NaN", "nan", "NULL
 MAX_BYTES = 2 * 1024**3
 # What the readers raise when they come to decode damaged names, dates or metadata.
 BAD_CONTENT = (ValueError, OverflowError, TypeError, KeyError)
+
+
+Missing: TypeAlias = Sequence[Any] | Mapping[str, Any]
+
+
+def _codes(given: object) -> tuple[str, ...]:
+    codes = arguments.listed(given)
+    if not all(map(pd.api.types.is_scalar, codes)):
+        raise DataError(
+            f"missing must list codes, or map columns to lists of codes, not be {quote(given)}."
+        )
+    return ("", *map(str, codes))
 
 
 @dataclass(frozen=True)
@@ -25,7 +41,7 @@ class ReadOptions:
     dayfirst: bool | None = None
     encoding: str | None = None
     header_row: int | None = None
-    missing: Sequence[str] = MISSING
+    missing: Missing = MISSING
     id: str | None = None
     max_bytes: float = MAX_BYTES
 
@@ -46,12 +62,29 @@ class ReadOptions:
         sep = self.sep
         if sep is not None and not (isinstance(sep, str) and len(sep.encode()) == 1):
             raise DataError(f"sep must be one character, such as ';', not {quote(sep)}.")
-        object.__setattr__(self, "missing", ("", *map(str, arguments.listed(self.missing))))
+        if self.sheet is not None and not isinstance(self.sheet, str):
+            arguments.whole("sheet, unless it is a name,", self.sheet)
+        if self.id is not None:
+            arguments.text("id", self.id)
+        _ = self.codes, self.codes_by_column  # which checks them
+
+    @cached_property
+    def codes(self) -> Sequence[str]:
+        """The codes of a missing value in every column."""
+        return _codes(MISSING if isinstance(self.missing, Mapping) else self.missing)
+
+    @cached_property
+    def codes_by_column(self) -> dict[str, Sequence[str]]:
+        """The further codes of single columns."""
+        by_column = self.missing if isinstance(self.missing, Mapping) else {}
+        return {
+            arguments.text("Each column in missing", k): _codes(v) for k, v in by_column.items()
+        }
 
     @property
     def own_codes(self) -> Sequence[str]:
         """The missing codes if the user chose them. The usual ones are for text alone."""
-        return () if set(self.missing) == set(MISSING) else self.missing
+        return () if set(self.codes) == set(MISSING) else self.codes
 
     def warn_if_set(self, *names: str) -> None:
         """Warn of any of these options that was given, since this format has no use for it."""

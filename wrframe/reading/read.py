@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from wrframe.errors import DataError
+from wrframe.core.headers import find_header
+from wrframe.errors import DataError, collect_warnings, quote, suggest
 from wrframe.frame import Frame, as_frame
 from wrframe.reading.missing_codes import blank_codes
-from wrframe.reading.options import MAX_BYTES, MISSING, ReadOptions
+from wrframe.reading.options import MAX_BYTES, MISSING, Missing, ReadOptions
 
 _SAS_STATA_SPSS = (".xpt", ".sas7bdat", ".dta", ".sav", ".zsav")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -30,6 +31,8 @@ def _load(path: Path, options: ReadOptions) -> pd.DataFrame:
             f"{suffix} is not a supported format: it is JSON, as CDISC's Dataset-JSON is. Export "
             "the table as a CSV, SAS transport or Parquet file."
         )
+    if suffix == ".por":
+        raise DataError("SPSS's portable format is not supported. Save it from SPSS as .sav.")
     if suffix in _UNREADABLE:
         raise DataError(
             f"{suffix} is not a supported format. Give a CSV, TSV, Excel, SAS, Stata, SPSS or "
@@ -63,6 +66,20 @@ def _load(path: Path, options: ReadOptions) -> pd.DataFrame:
     return df
 
 
+def _without_codes(path: Path, options: ReadOptions) -> pd.DataFrame:
+    df = _load(path, options)
+    if options.own_codes:
+        df = blank_codes(df, options.own_codes, df.columns)
+    for name, codes in options.codes_by_column.items():
+        if (header := find_header(name, df.columns)) is None:
+            raise DataError(f"missing names no column {quote(name)}. {suggest(name, df.columns)}")
+        if df[header].dtype.kind not in "iuf":  # a code may have kept numbers or dates as text
+            with collect_warnings(silent=True):
+                df[header] = _load(path, replace(options, missing=[*MISSING, *codes]))[header]
+        df = blank_codes(df, codes, [header])
+    return df
+
+
 def read(
     path: str | os.PathLike[str],
     *,
@@ -72,7 +89,7 @@ def read(
     dayfirst: bool | None = None,
     encoding: str | None = None,
     header_row: int | None = None,
-    missing: Sequence[str] = MISSING,
+    missing: Missing = MISSING,
     id: str | None = None,
     max_bytes: float = MAX_BYTES,
 ) -> Frame:
@@ -95,9 +112,10 @@ def read(
         The text encoding, if not UTF-8, UTF-16 or Windows-1252.
     header_row : int, optional
         The row that holds the column names, counting from 1.
-    missing : list of str, optional
+    missing : list of str or dict, optional
         The codes that mean a missing value, in place of NA, N/A, ".", NaN, NULL and the like. They
-        hold in every format, and a number such as -99 is matched by its value.
+        hold in every format, and a number such as -99 is matched by its value. A dict such as
+        ``{"kccq": [-99]}`` gives single columns further codes, beside the usual ones.
     id : str, optional
         A column of ids, so that 1.1 and 1.10 stay apart. The usual headers are recognised.
     max_bytes : int, default 2 GiB
@@ -126,9 +144,7 @@ def read(
         options.check_size(file.stat().st_size, "has")
         if file.stat().st_size == 0:
             raise DataError("It is empty.")
-        df = _load(file, options)
-        if options.own_codes:
-            df = blank_codes(df, options.own_codes)
+        df = _without_codes(file, options)
         if df.empty:
             raise DataError("It has no rows.")
         if _TOTALS.fullmatch(str(df.iloc[-1, 0])):

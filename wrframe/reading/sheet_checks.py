@@ -72,6 +72,12 @@ def _warn_of_emptied_cells(table: SheetTable, markup: Markup) -> None:
         for column in table.names
         if left <= column <= right and (row, column) != (top, left)
     ]
+    for (top, left), (bottom, right) in markup.merged:  # an .ods file keeps what a merge hides
+        for row in range(max(top, table.header + 1), min(bottom + 1, len(table.rows))):
+            for column in range(left + (row == top), min(right + 1, len(table.rows[row]))):
+                if table.rows[row][column] != "" and (row, column) not in covered:
+                    covered.append((row, column))
+                table.rows[row][column] = ""
     if covered:
         warn(
             f"The cells {few(map(address, covered))} are merged with another, and are read as "

@@ -12,6 +12,7 @@ import numpy as np
 
 from wrframe.core.arrays import Floats
 from wrframe.core.formats import printable
+from wrframe.core.workers import GLOBAL_SETTINGS
 from wrframe.errors import warn
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ WIDTH = 8.0
 LINE_HEIGHT = 0.16
 _LABEL_CHARACTERS = 28
 _PRINT_DPI = 300
+_FONTS = r"^font\.(family|serif|sans-serif)$"
 _OWN_FIGURE = "wrframe"
 CREATOR = "wrframe report"
 
@@ -160,23 +162,26 @@ def label_axes(ax: Axes, x: str, y: str = "") -> None:
 
 def render(draw: Callable[[Axes], object], format: str) -> bytes:
     """Return a figure as an SVG, PDF or PNG file, the last at print resolution."""
-    import matplotlib
+    import matplotlib.style
 
     # In SVG the labels stay text, in any script, since the browser supplies the font.
     settings: Any = {
         "svg.fonttype": "none",
         "svg.hashsalt": "wrframe",
-        "text.usetex": False,
+        "font.size": FONT_SIZE,
         "pdf.fonttype": 42,
-        "figure.autolayout": False,
-        "figure.constrained_layout.use": False,
     }
     undated: Any = {
         "svg": {"Date": None, "Creator": None},
         "pdf": {"CreationDate": None, "Creator": CREATOR},
     }.get(format)
     file = io.BytesIO()
-    with matplotlib.rc_context(settings), warnings.catch_warnings(record=True) as raised:
+    with (
+        GLOBAL_SETTINGS,
+        # Of the user's style a report keeps only the font, which their script may need.
+        matplotlib.style.context(["default", settings, matplotlib.rcParams.find_all(_FONTS)]),
+        warnings.catch_warnings(record=True) as raised,
+    ):
         warnings.filterwarnings("always", "Glyph .* missing")
         ax = page_axes()
         draw(ax)

@@ -38,7 +38,7 @@ def write_whole(contents: Mapping[Path, bytes]) -> None:
     """Write beside each target, and only then rename, so that a failure leaves the old files."""
     drafts = {target: target.with_name(f".{uuid.uuid4().hex}.tmp") for target in contents}
     old = {target: draft.with_suffix(".old") for target, draft in drafts.items()}
-    replaced = []
+    started = []
     try:
         for target, draft in drafts.items():
             with draft.open("xb") as file:
@@ -50,15 +50,20 @@ def write_whole(contents: Mapping[Path, bytes]) -> None:
         for target, draft in drafts.items():
             if len(drafts) > 1 and target.is_file():  # to be put back if a later one fails
                 shutil.copy2(target, old[target])
+            started.append(target)
             draft.replace(target)
-            replaced.append(target)
-    except OSError as error:
-        for done in replaced:
+    except BaseException as error:  # an interrupt, too, must not mix old files with new
+        for done in started if len(drafts) > 1 else ():
+            if drafts[done].exists():
+                continue
             if old[done].exists():
                 old[done].replace(done)
             else:
                 done.unlink()
-        raise DataError(f"Cannot write {target}: {error.strerror}.") from None
+        if isinstance(error, OSError):
+            raise DataError(f"Cannot write {target}: {error.strerror}.") from None
+        raise
     finally:
-        for draft in (*drafts.values(), *old.values()):
-            draft.unlink(missing_ok=True)
+        for draft in filter(Path.exists, (*drafts.values(), *old.values())):
+            draft.chmod(0o600)  # Windows does not remove a file that is read-only
+            draft.unlink()
