@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from wrframe.comparison.all_pairs_comparison import AllPairsComparison
 from wrframe.comparison.components import components_table, views_of_all_pairs
+from wrframe.comparison.explanation import explain_pair
 from wrframe.comparison.time_in_favour import time_in_favour_table
 from wrframe.comparison.tipping_point import tipping_table
 from wrframe.endpoints.hierarchy import labels_of
@@ -327,6 +328,30 @@ class AllPairs(Tabulated, EstimandMethods):
         won, lost = self._found.own_shares().T
         patients = {"id": self._found.ids, "is_treated": self._found.sample.is_treated}
         return as_frame(pd.DataFrame(patients | {"won": won, "lost": lost}))
+
+    def explain(self, treated_id: Hashable, control_id: Hashable) -> Frame:
+        """Follow one pair down the hierarchy.
+
+        .. versionadded:: 0.4
+
+        Parameters
+        ----------
+        treated_id, control_id : label
+            The two patients.
+
+        Returns
+        -------
+        DataFrame
+            A row per ``endpoint``, with the ``treated`` and ``control`` values as compared, the
+            ``result`` (``win``, ``loss``, ``tie`` or ``not reached``) and its ``reason``.
+
+        Examples
+        --------
+        >>> result = wr.datasets.load_udca().wr.all_pairs(["death", "varices"], "trt", treated=1)
+        >>> result.explain(1, 2).result.tolist()
+        ['tie', 'tie']
+        """
+        return explain_pair(self._found, treated_id, control_id, in_strata=True)
 
     def homogeneity_test(self) -> Significance:
         """Test that the strata share one win ratio, by Cochran's Q on the log ratios.

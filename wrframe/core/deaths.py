@@ -10,6 +10,7 @@ from wrframe.core.columns import Table
 from wrframe.errors import quote, warn
 
 _DEATH = {"death", "deaths", "dead", "died", "mortality", "dth", "os", "acm", "cvdeath", "cvdth"}
+_VITAL = r"(?<![a-z])(death|dead|died|mort|dth|alive|surviv)"
 # Any other word may make it a composite that a patient outlives, as in "death or stroke".
 _QUALIFIERS = {"all", "any", "cause", "cv", "cardiovascular", "cardiac", "overall", "time", "to"}
 
@@ -23,6 +24,12 @@ def names_death(name: str) -> bool:
 def names_any_death(name: str) -> bool:
     """Tell whether an endpoint's name says that its event is a death from any cause."""
     return names_death(name) and not re.search("cv|cardi", name.casefold())
+
+
+def names_vital_status(name: str) -> bool:
+    """Tell whether the name of a yes or no says that it is being dead, or being alive."""
+    is_composite = re.search(r"(?<![a-z])(or|and|free|without)(?![a-z])", name.casefold())
+    return not is_composite and bool(re.search(_VITAL, name.casefold()))
 
 
 def warn_of_events_after_death(

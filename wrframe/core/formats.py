@@ -136,14 +136,6 @@ def mean_and_sd(mean: float, sd: float) -> tuple[str, str]:
     return write(mean), write(sd)
 
 
-def median_and_quartiles(*values: float) -> list[str]:
-    """Write all three to the decimals of their range, less those that none of them needs."""
-    texts = list(map(to_precision_of(max(values) - min(values)), values))
-    while all("." in text and "e" not in text and text.endswith("0") for text in texts):
-        texts = [text[:-1].removesuffix(".") for text in texts]
-    return texts
-
-
 def in_notebook(markup: str) -> str:
     """Wrap a result's HTML in the classes that keep Jupyter from typesetting a label like $x_1$."""
     return printable(f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>')

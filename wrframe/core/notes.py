@@ -48,7 +48,7 @@ class Notes(str):
             if isinstance(remark, Notes):
                 parts += remark.parts
             else:
-                parts.append(remark if isinstance(remark, Note) else Note(remark))
+                parts.append(remark if isinstance(remark, Note) else Note(Message(remark)))
         distinct = tuple(dict.fromkeys(parts))
         notes = super().__new__(cls, " ".join(part.in_words() for part in distinct))
         notes.parts = distinct

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
 from wrframe.core import arguments
-from wrframe.core.arrays import Floats
+from wrframe.core.arrays import Flags, Floats
 from wrframe.core.columns import Table
 from wrframe.core.formats import with_unit
 from wrframe.endpoints.rule import Outcome
@@ -62,6 +62,10 @@ class Endpoint(ABC):
     def _missing_is_worst(self) -> bool:
         """Whether a missing value ranks below every other, in place of leaving a pair undecided."""
         return False
+
+    def _dead_who_go_on(self, outcome: Outcome) -> Flags | None:
+        """Return the dead, if two of them can pass this endpoint and the user has not chosen so."""
+        return None
 
     def _cut_at(self, horizon: float) -> Self:
         """Return the endpoint with a horizon, if it is timed. Its own earlier horizon holds."""

@@ -15,7 +15,8 @@ from wrframe.core.new_columns import imputed_flag
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.continuous import Continuous
 from wrframe.endpoints.recurrent import Recurrent
-from wrframe.endpoints.rule import Outcome, had_any_event
+from wrframe.endpoints.rule import Outcome, had_any_event, last_decides_some
+from wrframe.endpoints.score import Score
 from wrframe.endpoints.time_to_event import TimeToEvent
 from wrframe.endpoints.timed import deaths, single_events, timed
 from wrframe.errors import counted, grave, quote, remedy, warn
@@ -52,6 +53,11 @@ def _unfilled_past_the_horizon(table: Table, score: Endpoint, missing: Flags, hi
 def _missing_values(table: Table, read: Read, is_treated: Flags | None) -> None:
     for position, (endpoint, outcome) in enumerate(read):
         missing, higher = outcome.is_missing, read[:position]
+        if isinstance(endpoint, Score):
+            missing = missing & ~endpoint._not_due(table)
+        for _, earlier in higher:
+            if earlier.stops is not None:
+                missing = missing & ~earlier.stops
         if not missing.any():
             continue
         if imputed_flag(endpoint.columns[-1]) in table:
@@ -119,6 +125,30 @@ def _idle_first_event(table: Table, read: Read) -> None:
             )
 
 
+def _scores_between_the_dead(read: Read, is_treated: Flags | None) -> None:
+    outcomes = [outcome for _, outcome in read]
+    for position, (death, outcome) in enumerate(read):
+        if (dead := death._dead_who_go_on(outcome)) is None:
+            continue
+        arms = (dead, dead) if is_treated is None else (dead & is_treated, dead & ~is_treated)
+        for place, (lower, _) in enumerate(read[position + 1 :], position + 1):
+            if not isinstance(lower, Score):
+                if lower.columns == death.columns:  # the times of death are compared after all
+                    break
+            elif last_decides_some(outcomes[: place + 1], *map(np.flatnonzero, arms)):
+                warn(
+                    grave(
+                        f"Where both patients of a pair died, {quote(lower.name)} can still decide "
+                        "it, which may reward dying sooner."
+                        + remedy(
+                            f" Give {quote(death.name)} stop_if_both=True to make such pairs ties, "
+                            "or False to keep them."
+                        )
+                    )
+                )
+                break
+
+
 def warn_of_hierarchy(table: Table, read: Read, is_treated: Flags | None) -> None:
     """Warn of missing values, impossible times, and endpoints that work against each other."""
     _missing_values(table, read, is_treated)
@@ -129,6 +159,7 @@ def warn_of_hierarchy(table: Table, read: Read, is_treated: Flags | None) -> Non
     warn_of_events_after_death(table, last_events, final)
     _uneven_horizons(read)
     _idle_first_event(table, read)
+    _scores_between_the_dead(read, is_treated)
 
 
 def warn_of_idle_horizon(read: Read, horizon: float) -> None:

@@ -9,8 +9,8 @@ from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.endpoints.base import Measure
 from wrframe.endpoints.measured import Measured
-from wrframe.endpoints.rule import Outcome
-from wrframe.endpoints.score import OneColumn
+from wrframe.endpoints.rule import Ranked
+from wrframe.endpoints.score import OneColumn, when_due
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +40,11 @@ class Continuous(Measured, OneColumn):
         the smaller. The values must be positive.
 
         .. versionadded:: 0.3
+    visit : float or str, optional
+        When it is measured: a time since entry, or a column or an expression with each patient's.
+        `censor` and `as_of` need it.
+
+        .. versionadded:: 0.4
 
     Examples
     --------
@@ -54,8 +59,8 @@ class Continuous(Measured, OneColumn):
     def _values(self, table: Table) -> Floats:
         return self._read(table, self.columns[0])
 
-    def _ranked(self, table: Table, extreme: Floats | float) -> Outcome:
-        return self._rank(self._values(table), extreme)
+    def _ranked(self, table: Table, extreme: Floats | float) -> Ranked:
+        return self._rank(self._values(table), when_due(table, self.columns[0], extreme))
 
     def _observed(self, table: Table) -> list[Measure]:
         values = self._values(table)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,14 @@ class WithExtremes(Score):
     def columns(self) -> tuple[str, ...]:
         """The score's columns."""
         return self.score.columns
+
+    @property
+    def _visits(self) -> Sequence[float | str]:
+        return self.score._visits
+
+    @property
+    def _lower_is_better(self) -> bool:
+        return self.score._lower_is_better
 
     def _values(self, table: Table) -> Floats:
         return self.score._values(table)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.core.labels import locate
 from wrframe.endpoints.base import Measure
+from wrframe.endpoints.rule import Ranked
 from wrframe.endpoints.score import OneColumn
 from wrframe.errors import DataError, few, quote
 
@@ -37,6 +38,11 @@ class Ordinal(OneColumn):
         What tables and figures call the endpoint, in place of `name`.
 
         .. versionadded:: 0.2
+    visit : float or str, optional
+        When it is measured: a time since entry, or a column or an expression with each patient's.
+        `censor` and `as_of` need it.
+
+        .. versionadded:: 0.4
 
     Examples
     --------
@@ -67,6 +73,9 @@ class Ordinal(OneColumn):
             column,
         )
         return np.where(codes < 0, np.nan, place)
+
+    def _ranked(self, table: Table, extreme: Floats | float) -> Ranked:
+        return replace(super()._ranked(table, extreme), levels=self.order)
 
     def _rule(self, time_unit: str | None) -> str:
         levels = list(map(str, self.order))

@@ -53,6 +53,17 @@ class _EventHistory(Outcome):
             time = self.question(2 * nth + 1, np.arange(len(self.counts)))[0]
             yield np.where(time < np.inf, time, np.nan)
 
+    def as_compared(self, one: int, other: int) -> tuple[object, object]:
+        shared = min(self.end[one], self.end[other])
+
+        def history(row: int) -> object:
+            times = self.times[self.starts[row] :][: self.counts[row]]
+            listed = ", ".join(f"{time:.12g}" for time in times[times <= shared])
+            events = f"events at {listed}" if listed else "no event"
+            return np.nan if shared < 0 else f"{events} by {shared:.12g}"
+
+        return history(one), history(other)
+
     def _decide_by_margin(self, ask: Ask) -> tuple[Mask, Mask]:
         """Find who lacks an n-th event while the other has an (n + threshold - 1)-th."""
         lead = self.threshold - 1

@@ -62,10 +62,23 @@ class Outcome(ABC):
     def decide(self, ask: Ask) -> tuple[Mask, Mask]:
         """Return where a wins and where a loses. `ask` answers for a about b, and b about a."""
 
+    @property
+    def had_event(self) -> Flags:
+        """The patients with an event. A score has none."""
+        return (
+            np.zeros_like(self.is_missing)
+            if self.last_event is None
+            else ~np.isnan(self.last_event)
+        )
+
     def nth_events(self) -> Iterator[Floats]:
         """Give each patient's time of the n-th event, or NaN, from the highest n down to 1."""
         assert self.last_event is not None
         yield self.last_event
+
+    def as_compared(self, one: int, other: int) -> tuple[object, object]:
+        """Return two patients' values, as the rule sees them."""
+        raise NotImplementedError
 
     def with_unknown_as_win(self) -> Outcome:
         """Return a rule that also takes as won a pair of complete patients that is unknown."""
@@ -79,6 +92,19 @@ class Ranked(Outcome):
     achieved: Floats
     to_beat: Floats
     reversed: bool
+    levels: Sequence[object] = ()  # what the numbers 0, 1 and so on stand for, if they are codes
+
+    def _value(self, row: int) -> object:
+        if self.is_missing[row]:
+            return np.nan
+        if self.follow_up is not None and self.last_event is not None:
+            status = "no event by" if np.isnan(self.last_event[row]) else "event at"
+            return f"{status} {self.follow_up[row]:.12g}"
+        return self.levels[int(self.achieved[row])] if self.levels else float(self.achieved[row])
+
+    def as_compared(self, one: int, other: int) -> tuple[object, object]:
+        """See `Outcome`."""
+        return self._value(one), self._value(other)
 
     def question(self, number: int, rows: Ints) -> tuple[Floats, Floats]:
         """See `Outcome`."""
@@ -139,8 +165,7 @@ def had_any_event(outcomes: Iterable[Outcome], size: int) -> Flags:
     """Return which of `size` patients had an event on some timed outcome."""
     had_event = np.zeros(size, dtype=bool)
     for outcome in outcomes:
-        if outcome.last_event is not None:
-            had_event |= ~np.isnan(outcome.last_event)
+        had_event |= outcome.had_event
     return had_event
 
 

@@ -52,6 +52,12 @@ class TimeToEvent(Timed):
         IPCW judges it from the data, and the warning goes by the endpoint's name.
 
         .. versionadded:: 0.3
+    stop_if_both : bool, optional
+        If true, a pair in which both had the event, and which this endpoint does not decide, is a
+        tie and goes no further. By default it goes on, with a warning if a margin then lets a score
+        decide between two who died.
+
+        .. versionadded:: 0.4
 
     Examples
     --------
@@ -68,6 +74,7 @@ class TimeToEvent(Timed):
     better: str = "later"
     event_code: Labels = None
     terminal: bool | None = None
+    stop_if_both: bool | None = None
     kind: ClassVar[str] = "time_to_event"
     _repeats: ClassVar[bool] = False
 
@@ -76,8 +83,9 @@ class TimeToEvent(Timed):
         object.__setattr__(self, "threshold", arguments.duration(self.threshold))
         arguments.non_negative("threshold", self.threshold)
         arguments.choice("better", self.better, ("later", "earlier"))
-        if self.terminal is not None:
-            arguments.flag("terminal", self.terminal)
+        for name in ("terminal", "stop_if_both"):
+            if getattr(self, name) is not None:
+                arguments.flag(name, getattr(self, name))
         if self.event_code is not None:
             codes = arguments.labels("event_code", self.event_code)
             if not pd.api.types.is_scalar(self.event_code):
@@ -112,17 +120,25 @@ class TimeToEvent(Timed):
         rule = ranked(time, self.threshold, censored=~event, reverse=self.better == "earlier")
         complete = rule.is_complete | (time >= (self.horizon or np.inf))
         return replace(
-            rule, is_complete=complete, follow_up=time, last_event=np.where(event, time, np.nan)
+            rule,
+            is_complete=complete,
+            follow_up=time,
+            last_event=np.where(event, time, np.nan),
+            stops=event if self.stop_if_both else None,
         )
+
+    def _dead_who_go_on(self, outcome: Outcome) -> Flags | None:
+        if self.stop_if_both is not None or not (self._has_margin and self._is_final):
+            return None
+        return outcome.had_event
 
     def _rule(self, time_unit: str | None) -> str:
         horizon = (
             "" if self.horizon is None else f", censored at {with_unit(self.horizon, time_unit)}"
         )
-        return (
-            f"time to event, {self.better} is "
-            f"better{margin_in_words(self.threshold, time_unit)}{horizon}"
-        )
+        margin = margin_in_words(self.threshold, time_unit)
+        both = ", and else two with the event tie" if self.stop_if_both else ""
+        return f"time to event, {self.better} is better{margin}{horizon}{both}"
 
     def _observed(self, table: Table) -> list[Measure]:
         time, event = self._follow_up(table)

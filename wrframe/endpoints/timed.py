@@ -16,7 +16,7 @@ from wrframe.core.deaths import names_death
 from wrframe.core.roundoff import tolerance
 from wrframe.endpoints.base import Endpoint
 
-_TERMINAL_SHARE = 0.9
+TERMINAL_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -92,12 +92,19 @@ class Timed(Endpoint):
         """
         if self._terminal is not None:
             return self._terminal
+        if at_cut_flag(self) in table:  # it was not, before follow-up was cut
+            return False
         ends = [own._with_horizon(None)._every_event(table).end for own in others]
         last_seen = np.fmax.reduce([np.full(len(table), np.nan), *ends])
         time, event = self._with_horizon(None)._follow_up(table)
         event = event & among & ~np.isnan(last_seen)
         at_the_end = (time + tolerance(time) >= last_seen)[event]
-        return bool(event.any() and at_the_end.sum() >= _TERMINAL_SHARE * event.sum() - 1e-9)
+        return bool(event.any() and at_the_end.sum() >= TERMINAL_SHARE * event.sum() - 1e-9)
+
+
+def at_cut_flag(endpoint: Timed) -> str:
+    """Return the column that a cut adds if it makes an endpoint look terminal: its events there."""
+    return f"{endpoint.columns[1]}_at_cut"
 
 
 def timed(endpoints: Iterable[object]) -> list[Timed]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from wrframe.core.columns import Table
 from wrframe.endpoints.base import Measure
 from wrframe.endpoints.measured import Measured
 from wrframe.endpoints.rule import Ask, Mask, Outcome, Ranked
+from wrframe.endpoints.score import check_visit, when_due
 from wrframe.errors import DataError, plural
 
 _MOST_VISITS = 200
@@ -37,6 +38,10 @@ class _LastCommonVisit(Outcome):
             return self.visits[place].question(0, rows)
         has_value = self.visits[place].is_complete[rows]
         return np.where(has_value, 1.0, 0), np.where(has_value, 1.0, 2)
+
+    def as_compared(self, one: int, other: int) -> tuple[object, object]:
+        shared = (visit for visit in self.visits if visit.is_complete[[one, other]].all())
+        return next(shared, self.visits[0]).as_compared(one, other)
 
     def _at(self, place: int, ask: Ask) -> tuple[Mask, Mask]:
         return self.visits[place].decide(lambda _: ask(2 * place + 1))
@@ -83,6 +88,11 @@ class Visits(Measured):
         the smaller. The values must be positive.
     label : str, optional
         What tables and figures call the endpoint, in place of `name`.
+    visit : list, optional
+        When each column is measured: a time since entry, or a column or an expression with each
+        patient's. `censor` and `as_of` need it.
+
+        .. versionadded:: 0.4
 
     Examples
     --------
@@ -93,6 +103,8 @@ class Visits(Measured):
     """
 
     columns: tuple[str, ...]
+    _: KW_ONLY
+    visit: Sequence[float | str] | None = None
     kind: ClassVar[str] = "visits"
     _measure: ClassVar[str] = "last_visit_difference"
 
@@ -106,6 +118,15 @@ class Visits(Measured):
             for name in arguments.distinct("columns", columns)
         ]
         object.__setattr__(self, "columns", tuple(names))
+        if self.visit is not None:
+            visits = tuple(map(check_visit, arguments.ordered("visit", self.visit)))
+            if len(visits) != len(names):
+                raise DataError(f"visit must list a time for each of the {len(names)} columns.")
+            object.__setattr__(self, "visit", visits)
+
+    @property
+    def _visits(self) -> Sequence[float | str]:
+        return self.visit or ()
 
     def _values(self, table: Table) -> Floats:
         return self._read(table, self.columns[-1])
@@ -113,10 +134,14 @@ class Visits(Measured):
     def _ranked(self, table: Table, extreme: Floats | float) -> Outcome:
         values = [self._read(table, name) for name in reversed(self.columns)]
         is_missing = np.asarray(np.isnan(values).all(axis=0))
+        visits = [
+            self._rank(at_visit, when_due(table, name, extreme))
+            for name, at_visit in zip(reversed(self.columns), values, strict=True)
+        ]
         return _LastCommonVisit(
-            visits=[self._rank(own, np.where(is_missing, extreme, 0)) for own in values],
+            visits=visits,
             is_missing=is_missing,
-            is_complete=~is_missing | (extreme != 0),
+            is_complete=np.any([visit.is_complete for visit in visits], axis=0),
             n_questions=2 * len(values),
         )
 

@@ -15,7 +15,7 @@ from wrframe.core.columns import Table, as_number
 from wrframe.core.headers import respell_columns
 from wrframe.core.labels import factorize
 from wrframe.core.new_columns import free_name
-from wrframe.errors import DataError, few, quote, warn
+from wrframe.errors import DataError, few, quote, remedy, warn
 from wrframe.frame import Frame
 from wrframe.reading.date_text import parse_dates, split_dates
 from wrframe.reading.options import MISSING
@@ -179,6 +179,7 @@ def from_dates(
             warn(
                 f"{quote(name)} falls after the end of follow-up ({quote(end)}) for "
                 f"{table.who(late)}. Each counts as an event at its own date."
+                + remedy(" To cut the trial at a date, use as_of (in a plan, cutoff).")
             )
         by_day = _is_calendar(days[start]) and happened.any() and not _has_clock(days[source])
         censored_at = _days_between(days[start], np.floor(days[end])) if by_day else elapsed[end]

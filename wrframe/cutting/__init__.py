@@ -1,0 +1,1 @@
+"""Cutting follow-up: at each patient's own time, or as of a date."""
