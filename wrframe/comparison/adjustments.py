@@ -10,7 +10,7 @@ from wrframe.core import arguments
 from wrframe.core.formats import listing
 from wrframe.core.notes import Notes, note
 from wrframe.endpoints.score import scores
-from wrframe.errors import DataError
+from wrframe.errors import DataError, grave, remedy
 from wrframe.inference.names import U_STATISTIC
 from wrframe.inference.score_tests import FINKELSTEIN_SCHOENFELD
 
@@ -25,6 +25,15 @@ CENSORING = ("gehan", "ipcw")
 SCORES_UNDER_IPCW = (
     "IPCW restores a score that censoring left missing only if the horizon is at or "
     "after its visit."
+)
+
+
+WEIGHTS_AS_KNOWN = "The interval takes the weights as known, and so is somewhat wide." + remedy(
+    " Give the score's covariates to adjust as well."
+)
+POOR_OVERLAP = (
+    "With propensity weights that are neither overlap weights nor trimmed, adjusting for covariates "
+    "can make the interval too narrow."
 )
 
 
@@ -57,6 +66,8 @@ class Adjustments(Design):
     patient_weights: str | None = None
     cluster: str | None = None
     imputation: str | None = None
+    censoring_covariates: Sequence[str] = ()
+    weights_overlap: bool | None = None  # for propensity weights: if they are overlap's, or trimmed
     shuffles: int = 9999  # of the permutation test
     seed: int = 0
 
@@ -72,6 +83,10 @@ class Adjustments(Design):
                 "censoring='ipcw' needs a horizon: the time to which everyone is taken to be "
                 "followed. Set horizon."
             )
+        if self.censoring_covariates and self.censoring != "ipcw":
+            raise DataError(
+                "censoring_covariates are for censoring='ipcw'. Set that, and a horizon."
+            )
         for name in ("patient_weights", "cluster", "imputation"):
             if getattr(self, name) is not None:
                 arguments.text(f"{name}, which names a column,", getattr(self, name))
@@ -79,18 +94,21 @@ class Adjustments(Design):
     @property
     def is_plain(self) -> bool:
         """Whether there is nothing but a horizon, so that the tests on patients' scores hold."""
-        return not self._phrases
+        return self.has_score_test and not self.imputation
 
     @property
     def has_score_test(self) -> bool:
         """Whether Finkelstein and Schoenfeld's test holds, as it does with imputations too."""
-        return len(self._phrases) == bool(self.imputation)
+        return self.censoring == "gehan" and not (
+            self.adjust or self.patient_weights or self.cluster
+        )
 
     @property
     def _phrases(self) -> list[str]:
         """Each adjustment but the horizon, in a few words."""
+        by = f" by {listing(self.censoring_covariates)}" if self.censoring_covariates else ""
         candidates = (
-            (self.censoring == "ipcw", "IPCW for censoring"),
+            (self.censoring == "ipcw", f"IPCW for censoring{by}"),
             (self.adjust, f"covariates ({', '.join(map(str, self.adjust))})"),
             (self.patient_weights, f"patient weights ({self.patient_weights})"),
             (self.cluster, f"clusters ({self.cluster})"),
@@ -102,13 +120,26 @@ class Adjustments(Design):
     def breakdown_notes(self) -> list[str]:
         """What a reader of the table by endpoint must know."""
         notes = ["This table is before the adjustment for covariates."] if self.adjust else []
-        return notes + ["The counts are means over the imputations."] * bool(self.imputation)
+        if self.imputation:
+            notes.append("The counts are means over the imputations.")
+        return notes
+
+    @property
+    def _note_on_weights(self) -> str:
+        """Say what adjusting for the score's covariates does, or would do, to weighted intervals."""
+        if not self.adjust:
+            return WEIGHTS_AS_KNOWN if self.weights_overlap else ""
+        if self.patient_weights is None or self.weights_overlap:
+            return ""
+        return POOR_OVERLAP if self.weights_overlap is None else grave(POOR_OVERLAP)
 
     @property
     def note(self) -> Notes:
         """The adjustments that a result carries."""
         caveat = SCORES_UNDER_IPCW if scores(self.endpoints) and self.censoring == "ipcw" else ""
-        return Notes(carrying(self.horizon, *self._phrases), caveat, super().note)
+        return Notes(
+            carrying(self.horizon, *self._phrases), caveat, self._note_on_weights, super().note
+        )
 
     def refuse_score_test(self, test: str, null: float = 1.0) -> None:
         """Refuse a test that holds only for the plain analysis, and for no difference."""

@@ -29,6 +29,7 @@ def all_pairs(
     patient_weights: str | None = None,
     cluster: str | None = None,
     imputation: str | None = None,
+    censoring_covariates: Names | None = None,
 ) -> AllPairs:
     """Compare every treated patient with every control: the unmatched analysis.
 
@@ -82,6 +83,11 @@ def all_pairs(
         A column that numbers stacked, completed data sets, which Rubin's rules combine.
 
         .. versionadded:: 0.2
+    censoring_covariates : str or list of str, optional
+        With IPCW, baseline columns on which drop-out depends. Each arm has a Cox model of being
+        censored, and a missing value takes the mean.
+
+        .. versionadded:: 0.4
 
     Returns
     -------
@@ -141,5 +147,6 @@ def all_pairs(
         patient_weights=patient_weights,
         cluster=cluster,
         imputation=imputation,
+        censoring_covariates=arguments.distinct("censoring_covariates", censoring_covariates),
     )
     return AllPairs(design.run(df))

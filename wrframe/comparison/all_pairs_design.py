@@ -17,7 +17,7 @@ from wrframe.comparison.data_set import ComparedData
 from wrframe.comparison.imputations import Imputed, split_imputations, warn_of_incomplete_set
 from wrframe.comparison.ipcw import FollowUp
 from wrframe.comparison.sample import StratifiedArms, cells_of
-from wrframe.core.arrays import Flags, Ints
+from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.core.columns import Table
 from wrframe.core.new_columns import free_name
 from wrframe.core.notes import Notes
@@ -46,6 +46,14 @@ def _read_strata(
             f"This leaves out {table.who(lonely)}."
         )
     return group, n_pairs
+
+
+def _standardised(table: Table, names: Sequence[str], counted: Flags) -> tuple[Floats, list[str]]:
+    """Return a row of terms for each patient, standardised over those `counted`, and their names."""
+    matrix, terms = mean_filled_design(table.take(counted), names)
+    covariates = np.zeros((len(table), len(terms)))
+    covariates[counted] = matrix
+    return covariates, terms
 
 
 def independent_rows(
@@ -94,9 +102,7 @@ class AllPairsDesign(Adjustments):
                     warn(f"Every weight is 0 in {name}, so that stratum has weight 0.")
 
         if self.adjust:
-            matrix, names = mean_filled_design(table.take(counted), self.adjust)
-            covariates = np.zeros((len(table), len(names)))
-            covariates[counted] = matrix
+            covariates, names = _standardised(table, self.adjust, counted)
             sample = replace(sample, covariates=covariates, covariate_names=names)
             sample.check_covariates()
         return sample
@@ -114,7 +120,9 @@ class AllPairsDesign(Adjustments):
         if is_ipcw and self.horizon is not None:
             ending = timed(endpoints[place] for place in terminal)
             follow_up = FollowUp.read(table, endpoints, outcomes, ending, self.horizon, counted)
-            weights = follow_up.weights(sample, partial(self._name, table))
+            names = self.censoring_covariates
+            covariates = _standardised(table, names, counted)[0] if names else None
+            weights = follow_up.weights(sample, partial(self._name, table), covariates)
             remark = follow_up.note
         contests = {
             stratum.number: Contest.play(stratum, weights[stratum.number], outcomes, advance)
@@ -173,8 +181,13 @@ class AllPairsDesign(Adjustments):
         """Analyse a subgroup by itself, without any covariate that is constant there."""
         design = self.for_subgroup(patients)
         table = Table(patients, self.id).take(design.arms(patients).either)
-        covariates = read_covariates(table, self.adjust) if self.adjust else []
-        varying = [c.name for c in covariates if len(np.unique(c.values[~np.isnan(c.values)])) > 1]
-        if constant := [name for name in self.adjust if name not in varying]:
+        names = list(dict.fromkeys([*self.adjust, *self.censoring_covariates]))
+        covariates = read_covariates(table, names) if names else []
+        constant = [c.name for c in covariates if len(np.unique(c.values[~np.isnan(c.values)])) < 2]
+        if constant:
             warn(f"The covariate {few(constant)} is constant here, and is dropped.")
-        return replace(design, adjust=varying).run(patients)
+        adjust, for_censoring = (
+            [name for name in listed if name not in constant]
+            for listed in (self.adjust, self.censoring_covariates)
+        )
+        return replace(design, adjust=adjust, censoring_covariates=for_censoring).run(patients)

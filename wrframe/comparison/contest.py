@@ -76,10 +76,15 @@ class Contest:
             return scores.by_patient.T / len(self.stratum.rows[1 - arm])
         return scores.weighted_by_patient.T
 
+    @property
+    def treated_shares(self) -> tuple[Floats, Floats]:
+        """For each arm's patients, the shares of their pairs that the treated arm won and lost."""
+        return self.own_shares(0), self.own_shares(1)[:, ::-1]
+
     @cached_property
     def influence(self) -> Influence:
         """The shares that the treated arm won and lost."""
-        ours, theirs = self.own_shares(0), self.own_shares(1)[:, ::-1]  # their losses are our wins
+        ours, theirs = self.treated_shares
         if self.is_weighted:
             mean = self.weights[0].scaled @ ours
             mean[mean > _WHOLE] = 1

@@ -12,12 +12,14 @@ import numpy as np
 
 from wrframe.comparison.contest import Advance, Contest
 from wrframe.comparison.sample import StratifiedArms, Stratum
+from wrframe.core.arrays import Floats
 from wrframe.core.formats import fixed
 from wrframe.core.notes import note
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.rule import Outcome, had_any_event
 from wrframe.endpoints.timed import adverse_events
-from wrframe.errors import counted, warn
+from wrframe.errors import counted, grave, remedy, warn
+from wrframe.inference.censoring_by_risk import WeightsByRisk
 from wrframe.inference.estimates import Linearisation
 from wrframe.inference.influence import Influence
 from wrframe.inference.ustatistics import SampleSize
@@ -81,10 +83,14 @@ class ComparedData:
             if own.is_under(max(_SMALL_EFFECTIVE_SIZE, _SMALL_EFFECTIVE_SHARE * own.n_patients)):
                 sizes = counted(f"{fixed(own.size, 1)} of its {own.n_patients:,} patients")
                 warn(
-                    f"The weights leave the {name} arm an effective size of {sizes}, so the result "
-                    "rests on a few of them and its interval may be too narrow. Use overlap "
-                    "weights, "
-                    "trim the largest weights or, for IPCW, choose an earlier horizon."
+                    grave(
+                        f"The weights leave the {name} arm an effective size of {sizes}, so the "
+                        "result rests on a few of them and its interval may be too narrow."
+                        + remedy(
+                            " Use overlap weights, set trim for propensity weights or, for IPCW, "
+                            "choose an earlier horizon."
+                        )
+                    )
                 )
         shown = [fixed(own.size, 1) for own in self.effective_sizes]
         return note(EFFECTIVE_SIZES, *shown) if shown else ""
@@ -125,9 +131,36 @@ class ComparedData:
         }
         return replace(self, outcomes=outcomes, contests=contests)
 
+    def _slopes(self) -> list[Floats]:
+        """Return how the coefficients of each arm's model of censoring move the pooled shares."""
+        slopes = [
+            [
+                weights.slopes(shares, contest.influence.value)
+                for weights, shares in zip(contest.weights, contest.treated_shares, strict=True)
+                if isinstance(weights, WeightsByRisk)
+            ]
+            for contest in self.contests.values()
+        ]
+        return list(np.tensordot([stratum.weight for stratum in self.sample.strata], slopes, 1))
+
     def unchecked_shares(self) -> Linearisation:
         """Return the shares won and lost, which covariates may have pushed out of their range."""
-        return self.pool(lambda stratum: self.contests[stratum.number].influence)
+        if not isinstance(next(iter(self.contests.values())).weights[0], WeightsByRisk):
+            return self.pool(lambda stratum: self.contests[stratum.number].influence)
+        slopes = self._slopes()
+
+        def with_the_model(stratum: Stratum) -> Influence:
+            # The strata share the coefficients, so through them a patient moves every stratum.
+            # Pooling will multiply this by the weight of the patient's own.
+            contest = self.contests[stratum.number]
+            added = [
+                weights.on_coefficients @ slope / stratum.weight
+                for weights, slope in zip(contest.weights, slopes, strict=True)
+                if isinstance(weights, WeightsByRisk)
+            ]
+            return replace(contest.influence, by_unit=contest.influence.by_unit + np.vstack(added))
+
+        return self.pool(with_the_model)
 
     def shares(self) -> Linearisation:
         """Return the shares won and lost."""

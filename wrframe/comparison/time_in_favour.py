@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -30,6 +31,7 @@ from wrframe.inference.significance import wald_row
 
 TIME_IN_FAVOUR = "time_in_favour"
 _FEW_EVENTS = 10
+_BY_CURVES = "Unlike the win ratio, it takes censoring to be unrelated to the covariates."
 State: TypeAlias = tuple[Floats, Flags]
 
 
@@ -132,7 +134,8 @@ def time_in_favour_table(found: AllPairsComparison, confidence_level: float) -> 
     shared = Notes(
         estimates.why_undefined,
         note("It takes no account of {}.", listing(idle, "or")) if idle else "",
-        design.note.without(SCORES_UNDER_IPCW),
+        _BY_CURVES if design.censoring_covariates else "",
+        replace(design, censoring_covariates=()).note.without(SCORES_UNDER_IPCW),
     )
     outcomes = [[found.data_sets[0].outcomes[place]] for place in endpoints]
     names = [*(own.name for own in endpoints.values()), "total"]

@@ -13,7 +13,7 @@ from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Ints, Names
 from wrframe.core.columns import DECLARE_MISSING, Table, as_number
 from wrframe.core.labels import natural_order
-from wrframe.errors import DataError, few, quote, warn
+from wrframe.errors import DataError, few, quote, remedy, warn
 
 _MOST_CATEGORIES = 200
 _MOST_NUMERIC_CATEGORIES = 10
@@ -108,13 +108,17 @@ def complete_rows(table: Table, covariates: list[Covariate], fate: str = "") -> 
     missing: Flags = np.any(list(gaps.values()), axis=0)
     lacking = few(name for name, gap in gaps.items() if gap.any())
     if missing.all():
-        raise DataError(f"No patient has every covariate. Missing values are in: {lacking}.")
+        raise DataError(
+            f"No patient has every covariate. Missing values are in: {lacking}."
+            + ("" if fate else ' Give the score missing="indicator".')
+        )
     if missing.any():
         who = f"{table.who(missing)}, for a missing value in {lacking}"
         warn(
             f"{fate} {who}."
             if fate
             else f"No score for {who}. They stay unpaired, and get no weight."
+            + remedy(' To keep them, give the score missing="indicator".')
         )
     return ~missing
 

@@ -17,10 +17,10 @@ from wrframe.frame import Frame
 from wrframe.models.covariates import (
     complete_rows,
     design_matrix,
-    read_covariates,
     refuse_empty_cell,
 )
 from wrframe.models.fitting import RUNAWAY_SE, diverged, usual_spread
+from wrframe.models.terms import score_terms
 
 
 def _fit_logistic(matrix: Floats, names: list[str], treated: Flags, penalizer: float) -> Floats:
@@ -52,6 +52,8 @@ def propensity_score(
     penalizer: float = 0.0,
     id: str | None = None,
     name: str = "propensity_score",
+    missing: str = "drop",
+    splines: Names | None = None,
 ) -> Frame:
     """Add each patient's log odds of being treated, from a logistic regression.
 
@@ -73,6 +75,10 @@ def propensity_score(
         The new column's name.
 
         .. versionadded:: 0.2
+    missing, splines
+        As for `risk_score`. An indicator balances only what was seen, and not the missing values.
+
+        .. versionadded:: 0.4
 
     Returns
     -------
@@ -104,8 +110,8 @@ def propensity_score(
     arms = everyone.arms(arm, treated, control)
     table, is_treated = arms.compared(everyone)
     table.warn_of_repeated_patients()
-    columns = read_covariates(table, covariates)
-    fitted = complete_rows(table, columns)
+    read, columns = score_terms(table, covariates, missing, splines)
+    fitted = complete_rows(table, read)
     if len(np.unique(is_treated[fitted])) < 2:
         raise DataError("One arm has no patient with every covariate. Use fewer covariates.")
     matrix, names = design_matrix(columns, fitted)

@@ -20,11 +20,11 @@ from wrframe.frame import Frame
 from wrframe.models.covariates import (
     complete_rows,
     design_matrix,
-    read_covariates,
     refuse_empty_cell,
 )
 from wrframe.models.cox_solver import solve_cox
 from wrframe.models.fitting import RUNAWAY_SE, diverged, usual_spread
+from wrframe.models.terms import score_terms
 
 if TYPE_CHECKING:
     from lifelines import CoxPHFitter
@@ -103,15 +103,22 @@ class RiskData:
         return np.asarray((self.matrix - self.matrix[self.fitted].mean(axis=0)) @ coefficients)
 
 
-def risk_data(table: Table, covariates: Names, outcome: Endpoints, penalizer: float) -> RiskData:
+def risk_data(
+    table: Table,
+    covariates: Names,
+    outcome: Endpoints,
+    penalizer: float,
+    missing: str = "drop",
+    splines: Names | None = None,
+) -> RiskData:
     """Check the covariates and the outcome."""
     penalizer = arguments.non_negative("penalizer", penalizer)
     table.warn_of_repeated_patients()
-    columns = read_covariates(table, covariates)
+    read, columns = score_terms(table, covariates, missing, splines)
     time, event = first_event(outcome, table)
     if not len(table):
         raise DataError("The table has no rows, so there is no model to fit.")
-    complete = complete_rows(table, columns)
+    complete = complete_rows(table, read)
     fitted = complete & ~np.isnan(time)
     if (complete != fitted).any():
         warn(
@@ -136,6 +143,8 @@ def fit_risk_model(
     *,
     penalizer: float = 0.0,
     id: str | None = None,
+    missing: str = "drop",
+    splines: Names | None = None,
 ) -> CoxPHFitter:
     """Fit the Cox model behind `risk_score`.
 
@@ -143,6 +152,10 @@ def fit_risk_model(
     ----------
     df, covariates, outcome, penalizer, id
         As for `risk_score`.
+    missing, splines
+        As for `risk_score`.
+
+        .. versionadded:: 0.4
 
     Returns
     -------
@@ -171,7 +184,7 @@ def fit_risk_model(
     >>> model.compute_residuals(model.training_data_, "schoenfeld").shape
     (452, 2)
     """
-    return risk_data(Table(df, id), covariates, outcome, penalizer).fit()
+    return risk_data(Table(df, id), covariates, outcome, penalizer, missing, splines).fit()
 
 
 def risk_score(
@@ -182,6 +195,8 @@ def risk_score(
     penalizer: float = 0.0,
     id: str | None = None,
     name: str = "risk_score",
+    missing: str = "drop",
+    splines: Names | None = None,
 ) -> Frame:
     """Add each patient's risk, from one Cox model of all rows that is blind to the arm.
 
@@ -202,6 +217,16 @@ def risk_score(
         The new column's name.
 
         .. versionadded:: 0.2
+    missing : {"drop", "indicator"}, default "drop"
+        A patient who lacks a covariate has no score, or is kept. A missing number then takes the
+        mean and gains a 0/1 term, and a missing category is a level.
+
+        .. versionadded:: 0.4
+    splines : str or list of str, optional
+        The covariates that enter as natural cubic splines, with knots at their 5th, 35th, 65th and
+        95th percentiles.
+
+        .. versionadded:: 0.4
 
     Returns
     -------
@@ -231,6 +256,6 @@ def risk_score(
     >>> int(scored.risk_score.notna().sum())
     170
     """
-    data = risk_data(Table(df, id), covariates, outcome, penalizer)
+    data = risk_data(Table(df, id), covariates, outcome, penalizer, missing, splines)
     score = data.scores(data.fit().params_.to_numpy())
     return add_column(df, name, score, used=arguments.listed(covariates))

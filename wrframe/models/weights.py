@@ -41,7 +41,28 @@ def read_weights(table: Table, name: str) -> Floats:
     return weights
 
 
-def _read_logits(table: Table, on: str, is_treated: Flags) -> Floats:
+def check_trim(trim: object) -> None:
+    """Refuse bounds on the propensity that leave nobody."""
+    if trim is not None and not 0 <= arguments.number("trim", trim) < 0.5:
+        raise DataError(f"trim must be at least 0 and below 0.5, such as 0.1, not {quote(trim)}.")
+
+
+def is_trimmed(logit: Floats, trim: float | None) -> Flags:
+    """Return the patients whose propensity lies outside `trim` to 1 - `trim`."""
+    return np.asarray(scipy.special.expit(-np.abs(logit)) < (trim or 0) - 1e-12)
+
+
+def weights_of(logit: Floats, is_treated: Flags, target: str, trim: float | None) -> Floats:
+    """Return each patient's weight: 0 without a score, or beyond the trim."""
+    weights = np.nan_to_num(np.where(is_treated, *TARGETS[target](logit)))
+    weights[is_trimmed(logit, trim)] = 0
+    if trim and not (weights[is_treated].any() and weights[~is_treated].any()):
+        raise DataError(f"trim={trim:g} leaves an arm without patients. Lower it.")
+    return weights
+
+
+def read_logits(table: Table, on: str, is_treated: Flags) -> Floats:
+    """Return a column of log odds of being treated, and name whatever else it seems to hold."""
     if on == "propensity_score" and on not in table:
         raise DataError(
             "There is no column 'propensity_score'. Call propensity_score first, or name a column "
@@ -73,6 +94,8 @@ def _read_logits(table: Table, on: str, is_treated: Flags) -> Floats:
             "the other arm, and the weights would deepen the confounding. Give propensity_score "
             "the same treated= as here."
         )
+    if not known.all() and not is_ours(table.whole.column(on).to_frame(), on):
+        warn(f"{quote(on)} is missing for {table.who(~known)}. They get no weight.")
     return logit
 
 
@@ -86,6 +109,7 @@ def propensity_weights(
     target: str = "overlap",
     id: str | None = None,
     name: str = "weight",
+    trim: float | None = None,
 ) -> Frame:
     """Add the weights that make the arms of an observational study alike.
 
@@ -110,11 +134,17 @@ def propensity_weights(
         The column that names patients in messages.
     name : str, default "weight"
         The new column's name.
+    trim : float, optional
+        Gives weight 0 outside the propensities from `trim` to 1 - `trim`, such as 0.1. The result
+        then describes the patients who are left.
+
+        .. versionadded:: 0.4
 
     Returns
     -------
     DataFrame
-        With ``weight``, which is missing where the score is, and ``is_treated``, for `balance`.
+        With ``weight``, which is 0 for a patient without a score, and ``is_treated``, for
+        `balance`.
 
     Raises
     ------
@@ -138,13 +168,11 @@ def propensity_weights(
     >>> weighted.wr.balance(["bili"], patient_weights="weight").smd_after.abs().round(6).tolist()
     [0.0]
     """
-    weigh = TARGETS[arguments.choice("target", target, TARGETS)]
+    arguments.choice("target", target, TARGETS)
+    check_trim(trim)
     everyone = Table(df, id)
     arms = everyone.arms(arm, treated, control)
     table, is_treated = arms.compared(everyone)
-    logit = _read_logits(table, on, is_treated)
-    if np.isnan(logit).any() and not is_ours(df, on):
-        warn(f"{quote(on)} is missing for {table.who(np.isnan(logit))}. They get no weight.")
     weights = np.full(len(df), np.nan)
-    weights[arms.either] = np.where(is_treated, *weigh(logit))
+    weights[arms.either] = weights_of(read_logits(table, on, is_treated), is_treated, target, trim)
     return add_arms(add_column(df, name, weights, used=[on]), arms)
