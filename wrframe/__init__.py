@@ -40,6 +40,9 @@ from wrframe.comparison.pair_table import (
 )
 from wrframe.comparison.regression import win_regression
 from wrframe.comparison.regression_result import WinRegression
+from wrframe.comparison.sequential import sequentially
+from wrframe.cutting.as_of import as_of
+from wrframe.cutting.censor import censor
 from wrframe.endpoints.binary import Binary
 from wrframe.endpoints.continuous import Continuous
 from wrframe.endpoints.ordinal import Ordinal
@@ -96,9 +99,11 @@ __all__ = [
     "all_pairs",
     "analyze",
     "analyze_file",
+    "as_of",
     "balance",
     "baseline_table",
     "breakdown",
+    "censor",
     "compare",
     "components",
     "counts",
@@ -123,6 +128,7 @@ __all__ = [
     "risk_score",
     "sample_size",
     "sample_size_all_pairs",
+    "sequentially",
     "simulate_power",
     "simulate_trial",
     "summary",

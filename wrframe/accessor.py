@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import ClassVar, Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
 
@@ -14,6 +14,8 @@ from wrframe.comparison.all_pairs import all_pairs
 from wrframe.comparison.bias_analysis import hidden_bias
 from wrframe.comparison.compare import compare
 from wrframe.comparison.regression import win_regression
+from wrframe.cutting.as_of import as_of
+from wrframe.cutting.censor import censor
 from wrframe.errors import DataError
 from wrframe.frame_plots import FramePlots
 from wrframe.matching.balance import balance
@@ -62,6 +64,15 @@ class Accessor(Menu):
     84
     """
 
+    # Each stage starts with the call named here, and goes on in the order below.
+    _stages: ClassVar[dict[str, str]] = {
+        "from_long": "Data",
+        "censor": "Follow-up",
+        "risk_score": "Scores",
+        "compare": "Analysis",
+        "counts": "Results",
+    }
+
     def __init__(self, df: pd.DataFrame) -> None:
         self._df = df
 
@@ -72,7 +83,10 @@ class Accessor(Menu):
     add_value = _method(add_value)
     add_events = _method(add_events)
 
+    censor = _method(censor)
+    as_of = _method(as_of)
     impute = _method(impute)
+
     risk_score = _method(risk_score)
     fit_risk_model = _method(fit_risk_model)
     propensity_score = _method(propensity_score)

@@ -18,6 +18,7 @@ from wrframe.matching.samples import BeforeAndAfter
 from wrframe.reporting import canvas, plots
 from wrframe.reporting.curves import (
     draw_hidden_bias,
+    draw_looks,
     draw_over_time,
     draw_power,
     draw_shares,
@@ -241,6 +242,18 @@ class FramePlots(Menu):
         >>> ax = analysis.over_time([730, 1095, 1460]).wr.plot.shares()
         """
         return draw_shares(self._require("horizon", "over_time"), ax)
+
+    def looks(self, ax: Axes | None = None) -> Axes:
+        """Draw each look's statistic and boundaries, from the table of `sequentially`.
+
+        .. versionadded:: 0.4
+
+        Examples
+        --------
+        >>> result = wr.datasets.load_udca().wr.all_pairs(["death"], "trt", treated=1)
+        >>> ax = wr.sequentially([result], [0.5, 1]).wr.plot.looks()
+        """
+        return draw_looks(self._require("boundary", "sequentially"), ax)
 
     def tipping_point(self, ax: Axes | None = None) -> Axes:
         """Draw the win ratio at each shift, from the table of `AllPairs.tipping_point`.

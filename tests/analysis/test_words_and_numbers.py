@@ -233,14 +233,14 @@ def test_every_keyword_that_a_message_offers_exists():
 @pytest.mark.parametrize(
     ("values", "text"),
     [
-        ([-0.66821, 0.00074, 0.71193], "0.00 (-0.67 to 0.71)"),
+        ([-0.66821, 0.00074, 0.71193], "0.0 (-0.7 to 0.7)"),
         ([63, 69, 76], "69 (63 to 76)"),
         ([10, 20, 30.5], "20.0 (10.0 to 30.5)"),
     ],
 )
 def test_a_median_and_its_quartiles_share_their_decimals(values, text):
     q1, median, q3 = values
-    df = pd.DataFrame({"trt": [1] * 5 + [0] * 5, "x": [q1 - 1, q1, median, q3, q3 + 1] * 2})
+    df = pd.DataFrame({"trt": [1] * 5 + [0] * 5, "x": [q1 - 1, q1, median, q3, 9e3] * 2})
     assert text in str(df.wr.baseline_table("x", "trt", treated=1))
 
 

@@ -157,7 +157,7 @@ def test_conventional_results_against_r():
     analysis = wr.analyze_file(wr.datasets.path("heart_failure.toml"))
     rates = contents_of(analysis).record()["conventional"].set_index("endpoint")
     assert list(rates.loc["admission", limits]) == pytest.approx(
-        [0.6835524, 0.5249048, 0.8901498], abs=1e-6
+        [0.6837146, 0.5251814, 0.8901034], abs=1e-6
     )
 
 

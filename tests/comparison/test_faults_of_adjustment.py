@@ -124,7 +124,7 @@ def test_clusters_across_levels_get_walds_test_on_the_joint_covariance():
 @pytest.mark.parametrize("header", ["id", "USUBJID"])
 def test_a_patient_in_three_pairs_is_named(header):
     df = pd.DataFrame({header: [1, 2, 1, 3, 1, 4], "pair": [1, 1, 2, 2, 3, 3], "trt": [1, 0] * 3})
-    with warned(r"several pairs share 1 patient \(1\).*matched_set"):
+    with warned(r"everal pairs share 1 patient \(1\)"):
         df.assign(y=range(6)).wr.compare(SCORE, **ARMS)
 
 

@@ -86,14 +86,13 @@ def test_ids_that_only_number_the_members_name_no_patients():
 
 
 def test_hidden_bias_in_sets_is_the_same_for_harm():
-    matched = wr.simulate_trial(300, scores={"y": 0.6}, allocation=0.3).wr.match(
-        **ARMS, on="x1", ratio=3
-    )
+    # A rare outcome makes the scores of a set lopsided, so that their direction matters.
+    trial = wr.simulate_trial(400, binary={"y": {"control": 0.1, "treated": 0.3}}, allocation=0.3)
+    matched = trial.wr.match(**ARMS, on="x1", ratio=3)
     benefit, harm = (
-        matched.wr.compare(wr.Continuous("y", better=better)).wr.hidden_bias([1, 1.5, 2]).pvalue
-        for better in ("higher", "lower")
+        matched.wr.compare(wr.Binary("y", better=better)).wr.hidden_bias([1.5, 2]).pvalue
+        for better in (1, 0)
     )
-    # The bound takes the scores that lead in the direction of the result.
     assert harm.tolist() == pytest.approx(benefit.tolist(), rel=1e-9)
 
 

@@ -128,7 +128,8 @@ def test_a_name_that_ends_in_study_is_no_study_day():
 
 
 def test_lifelines_fits_a_plans_risk_score():
-    code = "import sys, wrframe as wr; wr.analyze_file(wr.datasets.path('udca.toml')); print(*sys.modules)"
+    run = "wr.analyze_file(wr.datasets.path('udca.toml'))"
+    code = f"import sys, wrframe as wr; {run}; print(*sys.modules)"
     assert "lifelines" in subprocess.check_output([sys.executable, "-c", code], text=True).split()
 
 

@@ -85,6 +85,11 @@ class AllPairsComparison(Comparison):
         ours, theirs = (sum(len(own.rows[arm]) for own in self.sample.strata) for arm in (0, 1))
         return ours, theirs
 
+    @property
+    def n_distinct_patients(self) -> int:
+        """The patients who stand in a pair. One who has a row in each arm counts once."""
+        return int(pd.Series(self.ids).iloc[np.concatenate(self.sample.rows_by_arm)].nunique())
+
     @cached_property
     def strata(self) -> dict[int, AllPairsComparison]:
         """Each stratum that holds both arms, by itself."""

@@ -25,7 +25,10 @@ JOINT_COLUMNS = ("joint_lower", "joint_upper", "joint_pvalue")
 OUTSIDE_THE_FAMILY = "Without a standard error, it is outside the joint limits of the others."
 
 
-def _correlation(results: Sequence[AllPairsComparison], estimand: str) -> Floats:
+def correlation_of(results: Sequence[AllPairsComparison], estimand: str) -> Floats:
+    """Return the correlation of results that share patients."""
+    if len(results) == 1:
+        return np.ones((1, 1))
     influences = [
         own.shares.estimates.linearised(own.shares.gradient(estimand), own.units) for own in results
     ]
@@ -34,7 +37,8 @@ def _correlation(results: Sequence[AllPairsComparison], estimand: str) -> Floats
     return np.asarray(covariance / np.outer(errors, errors))
 
 
-def _check_units(results: Mapping[Any, AllPairsComparison]) -> None:
+def check_units(results: Mapping[Any, AllPairsComparison]) -> None:
+    """Refuse results whose influences cannot be lined up."""
     if nameless := [label for label, own in results.items() if own.units is None]:
         raise DataError(
             f"The results are lined up by patient, and {few(nameless)} has no ids. Name their "
@@ -50,14 +54,14 @@ def joint_columns(
     results: Mapping[Any, AllPairsComparison], estimand: str, confidence_level: float
 ) -> dict[Any, dict[str, float]]:
     """Return each result's joint limits and two-sided p-value. One without a variance has none."""
-    _check_units(results)
+    check_units(results)
     row = estimand_of(estimand)
     scaled = {label: own.shares.on_scale(estimand) for label, own in results.items()}
     columns = {label: dict.fromkeys(JOINT_COLUMNS, math.nan) for label in results}
     if not (usable := [label for label, own in scaled.items() if own.se > 0]):
         return columns
     largest = LargestStatistic(
-        _correlation([results[label] for label in usable], estimand),
+        correlation_of([results[label] for label in usable], estimand),
         min(scaled[label].degrees_of_freedom for label in usable),
     )
     quantile = largest.quantile(confidence_level)

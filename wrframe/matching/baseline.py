@@ -260,6 +260,11 @@ def baseline_table(
     --------
     balance : The standardised differences alone, with variance ratios.
 
+    References
+    ----------
+    - Stuart EA. Matching methods for causal inference: a review and a look forward. Stat Sci
+      2010;25:1-21.
+
     Examples
     --------
     >>> table = wr.datasets.load_udca().wr.baseline_table(["stage", "bili"], "trt", treated=1)

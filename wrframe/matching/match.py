@@ -193,7 +193,7 @@ def match(
     Examples
     --------
     >>> df = pd.DataFrame({"id": list("abc"), "trt": [1, 0, 0], "age": [60, 40, 58]})
-    >>> df.wr.match("trt", treated=1, on="age")
+    >>> df.wr.match("trt", treated=1, on="age").drop(columns="wr_matched_on")
       id  trt  age  pair  is_treated
     0  a    1   60     1        True
     1  b    0   40  <NA>       False

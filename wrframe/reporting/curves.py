@@ -234,3 +234,22 @@ def draw_hidden_bias(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     )
     canvas.legend_above(ax)
     return ax
+
+
+def draw_looks(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Draw each look's Z between its boundaries."""
+    ax = canvas.prepare(ax, 2.8)
+    alternative = table["alternative"].iloc[0]
+    tested = table.dropna(subset="boundary")
+    for sign, side, colour, idle in ((1, "Upper", WIN, "less"), (-1, "Lower", LOSS, "greater")):
+        if alternative != idle:
+            heights = sign * tested["boundary"]
+            ax.plot(
+                tested["fraction"], heights, "_--", color=colour, ms=14, label=f"{side} boundary"
+            )
+    ax.axhline(0, color=FAINT, linewidth=0.8)
+    ax.plot(tested["fraction"], tested["statistic"].to_numpy(), "o-", color=INK, label="Observed")
+    ax.set_xlim(0, 1.03)
+    canvas.label_axes(ax, "Fraction of the spending function", "Z; higher favours treatment")
+    canvas.legend_above(ax)
+    return ax

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from wrframe.reporting.blocks import Block, Column, TableBlock
 from wrframe.reporting.html import to_fragment
@@ -25,12 +26,15 @@ class Tabulated(ABC):
 
 
 class Menu(Tabulated):
-    """An object of methods, which shows itself as a list of them."""
+    """An object of methods, which shows itself as a list of them, in the order of its class."""
+
+    _stages: ClassVar[dict[str, str]] = {}  # the call that opens each stage, if it has stages
 
     def _blocks(self) -> list[Block]:
-        members = inspect.getmembers(
-            type(self), lambda own: callable(own) or isinstance(own, property)
-        )
-        offered = {name: inspect.getdoc(own) or "" for name, own in members if name[0] != "_"}
-        summaries = [text.partition("\n")[0].replace("`", "") for text in offered.values()]
-        return [TableBlock("", [Column("Call", list(offered)), Column("To", summaries)])]
+        calls = {name: call for name, call in vars(type(self)).items() if name[0] != "_"}
+        texts = (inspect.getdoc(call) or "" for call in calls.values())
+        summaries = [text.partition("\n")[0].replace("`", "") for text in texts]
+        columns = [Column("Call", list(calls)), Column("To", summaries)]
+        if self._stages:
+            columns.insert(0, Column("Stage", [self._stages.get(name, "") for name in calls]))
+        return [TableBlock("", columns)]
