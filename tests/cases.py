@@ -105,7 +105,7 @@ def html_tables(path):
         return [html.unescape(cell) for cell in re.findall(pattern, markup)]
 
     return {
-        texts(r"<caption>Table \d+\. (.*)</caption>", table)[0]: [
+        texts(r"<caption>(?:Table \d+\. )?(.*)</caption>", table)[0]: [
             texts("<t[hd][^>]*>([^<]*)</t[hd]>", row) for row in re.findall("<tr>.*</tr>", table)
         ]
         for table in re.findall("(?s)<table>.*?</table>", path.read_text(encoding="utf-8"))

@@ -83,18 +83,18 @@ def test_analyze_prints_json_and_finds_data_beside_the_plan(run, plan, monkeypat
     ("old", "new", "words"),
     [
         ("", "", "Over 50 equally good pairings"),
-        (
-            "permutations = 199",
-            "permutations = 0",
-            "No re-randomization test: the plan turns it off",
-        ),
+        ("", "", "From 199 permutations"),
         ("permutations = 199", "randomized = false", "not randomized"),
-        ("pairings = 50", "pairings = false", "No range over pairings"),
     ],
 )
 def test_the_plan_controls_the_resampling(run, plan, old, new, words):
     plan.write_text(plan.read_text().replace(old, new))
     assert words in run("analyze", plan)[1]
+
+
+def test_resampling_that_is_turned_off_is_not_reported(run, plan):
+    plan.write_text(re.sub("(permutations|pairings) = .*", r"\1 = false", plan.read_text()))
+    assert not re.search("pairings|Re-randomization", run("analyze", plan)[1])
 
 
 def test_warnings_go_to_standard_error(run, plan):

@@ -242,7 +242,7 @@ def test_every_format_has_the_interaction_the_notes_and_the_shares(blank_figures
     (shown,) = (v for k, v in html_tables(result.report("r.html")).items() if "subgroups" in k)
     assert float(shown[1][shown[0].index("Interaction p")]) == round(table.p_interaction[0], 2)
     for suffix in ("html", "docx", "xlsx", "tex"):
-        assert "the other undecided pairs are true ties" in text_of(result.report(f"r.{suffix}"))
+        assert "by its interaction p" in text_of(result.report(f"r.{suffix}"))
     (sheet,) = (sheet for sheet in openpyxl.load_workbook("r.xlsx") if "Subgroups" in sheet.title)
     won = sheet[4][[cell.value for cell in sheet[3]].index("Won")]
     assert (won.value, won.number_format) == (pytest.approx(table.p_win[0]), "0.0%")

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from wrframe.analysis import source
 from wrframe.analysis.analyze import analyze_file
+from wrframe.analysis.export import check_folder
 from wrframe.analysis.plan import Plan
 from wrframe.analysis.result import Analysis, contents_of
 from wrframe.analysis.settings import Settings
@@ -34,13 +35,22 @@ _BAD_INPUT, _INTERRUPTED = 2, 130
 _REPORT_HELP = "also write a report: .html, .docx, .xlsx or .tex; may be given more than once"
 
 
-def _analysis(plan: Plan, data: Path | None, reports: Sequence[Path]) -> Analysis:
+def _analysis(
+    plan: Plan, data: Path | None, reports: Sequence[Path], folder: Path | None = None
+) -> Analysis:
+    if folder is not None:
+        check_folder(folder, source.input_files(Settings(plan), data))
     for path in reports:  # before the long part
         check_report_path(path, source.input_files(Settings(plan), data))
     analysis = analyze_file(plan, data)
     for path in reports:
         analysis.report(path)
         print(f"Wrote {path}", file=sys.stderr)
+    if folder is not None:
+        analysis.export(folder)
+        print(
+            f"Wrote the data as analysed to {folder}. They hold the patients' ids.", file=sys.stderr
+        )
     return analysis
 
 
@@ -48,7 +58,7 @@ def _analyze(args: argparse.Namespace) -> str:
     import joblib
 
     with joblib.parallel_config(n_jobs=args.jobs) if args.jobs else contextlib.nullcontext():
-        analysis = _analysis(Plan.from_toml(args.plan), args.data, args.report)
+        analysis = _analysis(Plan.from_toml(args.plan), args.data, args.report, args.export)
         if args.json:
             return to_json(contents_of(analysis).record())
         return contents_of(analysis).text()
@@ -111,8 +121,7 @@ def _sample_size(args: argparse.Namespace) -> str:
     how = "exactly" if args.exact else "by the normal approximation"
     return (
         f"{n_pairs} pairs ({2 * n_pairs} paired patients) give {format_share(reached)} power, "
-        f"{how}, "
-        f"for a two-sided test at alpha = {args.alpha:g}."
+        f"{how}, for a two-sided test at alpha = {args.alpha:g}."
     )
 
 
@@ -151,6 +160,7 @@ def _parser() -> argparse.ArgumentParser:
     add("plan", type=Path, help="the plan; 'wrframe plan' gives one to start from")
     add("--data", type=Path, metavar="FILE", help="the data, in place of the plan's file")
     add("--report", type=Path, action="append", default=[], metavar="FILE", help=_REPORT_HELP)
+    add("--export", type=Path, metavar="FOLDER", help="also write the data as analysed, with ids")
     add(
         "--jobs",
         type=_workers,

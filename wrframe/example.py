@@ -12,11 +12,9 @@ import pandas as pd
 
 from wrframe import datasets
 from wrframe.analysis.analyze import analyze_file
-from wrframe.analysis.parts.guide import GuidePart
-from wrframe.analysis.parts.matched import MatchedPart
-from wrframe.analysis.parts.patients import PatientsPart
-from wrframe.analysis.parts.regression import RegressionPart
-from wrframe.analysis.parts.resampling import ResamplingPart
+from wrframe.analysis.findings import effects, robustness
+from wrframe.analysis.parts import first_page
+from wrframe.analysis.parts.methods import rules
 from wrframe.analysis.plan import Plan
 from wrframe.analysis.result import Analysis, contents_of
 from wrframe.comparison import pair_table
@@ -75,7 +73,7 @@ def _side_by_side(results: dict[str, Counts]) -> str:
 
 def _why_they_differ(analysis: Analysis) -> str:
     published = _PUBLISHED[len(analysis.plan.endpoints)][1].win_ratio().estimate
-    ratios = contents_of(analysis)[ResamplingPart].pairings["win_ratio"]
+    ratios = robustness.pairings(contents_of(analysis).run)["win_ratio"]
     place = "inside" if ratios.min() <= published <= ratios.max() else "outside"
     return paragraph(
         "The paper gives its counts, but neither its pairs nor its matching recipe, so its pairs "
@@ -89,9 +87,9 @@ def _why_they_differ(analysis: Analysis) -> str:
 
 
 def _three_answers(analysis: Analysis) -> str:
-    contents = contents_of(analysis)
-    arm = contents[RegressionPart].summary.iloc[0].rename({"win_ratio": "estimate"}).to_dict()
-    rows = pd.DataFrame([*contents[MatchedPart].raw_and_adjusted.values(), arm])
+    run = contents_of(analysis).run
+    arm = effects.regression_terms(run).iloc[0].rename({"win_ratio": "estimate"}).to_dict()
+    rows = pd.DataFrame([*effects.raw_and_adjusted(run).values(), arm])
     names = [
         "The paper's method",
         "Adjusted for the gaps in risk",
@@ -150,11 +148,10 @@ def _udca_plan() -> Plan:
 
 
 def _udca_in_brief(analysis: Analysis) -> str:
-    contents = contents_of(analysis)
-    matched = contents[MatchedPart]
+    run = contents_of(analysis).run
     results = {
-        "wrframe, from the patient data": matched.comparison.row(),
-        "  adjusted for the gaps in risk": matched.raw_and_adjusted["adjusted"],
+        "wrframe, from the patient data": run.results.matched.row(),
+        "  adjusted for the gaps in risk": effects.raw_and_adjusted(run)["adjusted"],
         "The paper, from its counts": _PUBLISHED[7][1]._comparison.row(),
     }
     rows = result_table(list(results.values()))
@@ -171,17 +168,17 @@ def _udca_in_brief(analysis: Analysis) -> str:
         "patients share a risk score, so there are many equally good pairings."
     )
     introduction = [
-        *contents[PatientsPart].introduction(),
+        next(first_page.patients_in_words(run)),
         "They are paired on a risk score of stage and bilirubin.",
     ]
     return to_text(
         [
             "The UDCA trial: ursodeoxycholic acid against placebo in primary biliary cirrhosis",
-            *matched.headline(),
-            " ".join([*introduction, *map(str, contents[GuidePart].console())]),
+            first_page.comparison_in_words(run, "matched"),
+            " ".join([*introduction, f"Rules: {rules(run)}."]),
             tables.breakdown(
-                matched.comparison.breakdown,
-                contents.run.settings.labels,
+                run.results.matched.breakdown,
+                run.settings.labels,
                 "Each pair is decided by the first endpoint that tells its two patients apart:",
             ),
             TableBlock("Beside the published result:", columns, [why]),
@@ -207,7 +204,7 @@ def _simulated(what: str, file: str) -> Example:
         )
         if not full:
             return to_text([opening, *contents.console()])
-        document = contents.document
+        document = contents.document_of("all")
         return to_text([opening, *document.opening, *itertools.chain(*document.sections.values())])
 
     return Example(lambda: Plan.from_toml(datasets.path(file)), tell, partial(tell, full=True))

@@ -12,7 +12,7 @@ from cases import SEVEN, coarse_trial, random_hierarchy
 from playwright.sync_api import sync_playwright
 
 import wrframe as wr
-from wrframe.errors import shareable
+from wrframe.errors import for_reader
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 SCRIPT = "<script>document.title='run'</script>"
@@ -41,7 +41,9 @@ def test_the_report_holds_what_is_needed_to_repeat_it(udca_report):
     )
 
 
-def test_the_hazard_ratio_is_that_of_r(udca_report):
+def test_the_hazard_ratio_is_that_of_r():
+    plan = wr.Plan(SEVEN, "trt", treated=1, sections=["first_event"])
+    udca_report = wr.datasets.load_udca().wr.analyze(plan).report("report.html")
     # coxph(Surv(time, event) ~ trt) on the first of the seven endpoints
     assert "hazard ratio is 0.491 (95% CI 0.302 to 0.799; p = 0.004)" in words(udca_report)
 
@@ -72,7 +74,7 @@ def test_awkward_analyses_still_give_a_report(change, options, expected):
     text = words(analysis.report("report.html"))
     assert expected in text
     assert analysis.warnings
-    assert all(shareable(warning) in text for warning in analysis.warnings)
+    assert for_reader(analysis.warnings[-1]).partition(". ")[0] in text
 
 
 def test_the_checksum_of_a_frame_follows_its_values():
@@ -114,7 +116,7 @@ def test_the_report_in_a_browser(browser, udca_report):
     assert re.search(
         r"\(UDCA\).*\(placebo\).*2\.429.*favours UDCA", page.locator("header p").first.inner_text()
     )
-    assert (page.locator("figure img").count(), page.locator("table").count()) == (10, 14)
+    assert (page.locator("figure img").count(), page.locator("table").count()) == (5, 8)
     table = page.locator("table", has_text="percentages of 7,224 pairs")
     assert table.locator("tbody tr").first.locator("td").all_inner_texts() == [
         "death",

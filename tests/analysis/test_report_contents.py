@@ -48,28 +48,36 @@ def cells(row):
 def udca(tmp_path_factory):
     plan = wr.Plan.from_toml(wr.datasets.path("udca.toml"))
     analysis = wr.analyze_file(
-        replace(plan, regression={"covariates": "risk_score"}, permutations=0, pairings=0)
+        replace(
+            plan,
+            regression={"covariates": "risk_score"},
+            permutations=0,
+            pairings=0,
+            sections="all",
+        )
     )
     return analysis, analysis.report(tmp_path_factory.mktemp("udca") / "r.html")
 
 
 @pytest.fixture(scope="module")
 def heart(tmp_path_factory):
-    analysis = wr.analyze_file(wr.datasets.path("heart_failure.toml"))
+    analysis = wr.analyze_file(
+        replace(wr.Plan.from_toml(wr.datasets.path("heart_failure.toml")), sections="all")
+    )
     return analysis, analysis.report(tmp_path_factory.mktemp("heart") / "r.html")
 
 
 def test_the_tables_of_a_matched_trial(udca):
     analysis, path = udca
-    assert table(path, "account")[::3] == [
+    assert table(path, "account")[::2] == [
         ["Patients", "UDCA", "placebo", "Total"],
-        ["Unpaired", "2", "0", "2"],
+        ["Unmatched", "2", "0", "2"],
     ]
     assert table(path, "Outcomes")[:2] == [
-        ["Endpoint", "Measure", "UDCA (n = 86)", "placebo (n = 84)"],
-        ["death", "Patients with the event", "6 (7.0%)", "10 (11.9%)"],
+        ["Endpoint", "Measure", "UDCA (n = 84)", "placebo (n = 84)"],
+        ["death", "Patients with the event", "6 (7.1%)", "10 (11.9%)"],
     ]
-    assert table(path, "of 84 pairs")[1] == [
+    assert table(path, "splits the pairs")[1] == [
         "death",
         "8 (9.5%)",
         "3 (3.6%)",
@@ -85,9 +93,8 @@ def test_the_tables_of_a_matched_trial(udca):
         "0.004",
         "McNemar",
     ]
-    assert table(path, "raw and adjusted")[1:] == [
-        ["Raw (primary)", "40.5%", "16.7%", "2.429", "1.321 to 4.500", "0.004"],
-        ["Adjusted", "40.2%", "16.7%", "2.414", "1.309 to 4.486", "0.004"],
+    assert table(path, "Other analyses")[1:] == [
+        ["Matched pairs, adjusted", "40.2%", "16.7%", "2.414", "1.309 to 4.486", "0.004"],
     ]
     assert table(path, "Win regression")[1] == [
         "UDCA against placebo",
@@ -118,23 +125,23 @@ def test_follow_up_and_the_check_on_censoring(udca):
         KaplanMeierFitter().fit(df.death_time, 1 - df.death_event).median_survival_time_
         for df in arms
     ]
-    assert table(path, "Follow-up for")[1] == [
-        "Median (days)",
-        *(f"{median:,.0f}" for median in medians),
-    ]
+    paired = [df[df.pair.notna()] for df in arms]
+    fits = (KaplanMeierFitter().fit(df.death_time, 1 - df.death_event) for df in paired)
+    shown = [f"{fit.median_survival_time_:,.0f}" for fit in fits]
+    assert table(path, "Follow-up for")[1] == ["Median (days)", *shown]
     checked = analysis.patients.wr.all_pairs(
         SEVEN, "trt", treated=1, horizon=min(medians), censoring="ipcw"
     ).win_ratio()
-    assert [row[3] for row in table(path, "two ways")[1:]] == ["2.063", f"{checked.estimate:.3f}"]
+    assert table(path, "allowing for censoring")[1][3] == f"{checked.estimate:.3f}"
     assert "Caution" not in opening(analysis)
 
 
 def test_the_kaplan_meier_curves_and_those_at_risk(udca):
     analysis, _ = udca
-    ax = figure(analysis, "time to death")
+    ax = figure(analysis, "death: Kaplan-Meier")
     texts, ticks = [text.get_text() for text in ax.texts], ax.get_xticks()
     for line, arm, name in zip(ax.lines, (1, 0), ("UDCA", "placebo"), strict=True):
-        df = analysis.patients[analysis.patients.trt == arm]
+        df = analysis.patients[analysis.patients.trt == arm].dropna(subset="pair")
         free = np.prod(
             [
                 1
@@ -155,7 +162,7 @@ def test_the_tables_of_a_stratified_trial(heart):
     assert f"in {won:.1%} and worse in {lost:.1%}: the win ratio is {won / lost:.3f}" in opening(
         analysis
     )
-    assert table(path, "percentages of")[2][5:7] == [
+    assert table(path, "splits the pairs")[2][5:7] == [
         f"{by_endpoint.p_win[1]:.1%}",
         f"{by_endpoint.p_loss[1]:.1%}",
     ]
@@ -173,8 +180,7 @@ def test_the_tables_of_a_stratified_trial(heart):
         *cells(level),
     ]
     assert table(path, "each horizon")[1] == [
-        "All pairs",
-        "90",
+        "90 days",
         *cells(analysis.over_time().iloc[0]),
     ]
     asia = analysis.subgroups("REGION").iloc[1]
@@ -214,7 +220,13 @@ def observed(**keys):
     trial["trt"] = (np.random.default_rng(0).logistic(size=600) < -1.5 * trial.x1).astype(int)
     return trial.wr.analyze(
         wr.Plan(
-            ["death", "hospitalisation"], "trt", treated=1, randomized=False, pairings=0, **keys
+            ["death", "hospitalisation"],
+            "trt",
+            treated=1,
+            randomized=False,
+            pairings=0,
+            sections="all",
+            **keys,
         )
     )
 
@@ -228,11 +240,13 @@ def test_a_crude_result_of_an_observational_study_is_marked_and_no_headline(keys
     path = analysis.report("r.html")
     assert crude not in opening(analysis)
     assert "favours" not in path.read_text()
-    captions = [caption for caption, rows in html_tables(path).items() if crude in np.ravel(rows)]
-    assert captions
-    assert all("confounded" in caption for caption in captions)
+    tables = html_tables(path).items()
+    places = [f"{caption} {row[0]}" for caption, rows in tables for row in rows if crude in row]
+    assert places
+    assert all("confounded" in place for place in places)
     assert "confounded" in analysis.summary().wr.plot.forest().get_xlabel()
-    assert "The crude, confounded hazard ratio" in path.read_text()
+    whom = "the matched patients" if "matching" in keys else "the two arms (crude, confounded)"
+    assert f"In {whom}, the hazard ratio" in path.read_text()
 
 
 def test_a_weighted_result_is_the_headline():
@@ -271,5 +285,5 @@ def test_a_result_that_censoring_turns_round_is_cautioned():
     )
     plan = wr.Plan(["death", wr.Continuous("y", better="higher")], "trt", treated=1, horizon=2)
     assert "Caution" in opening(trial.wr.analyze(plan))
-    analysis = trial.wr.analyze(replace(plan, horizon=50))
+    analysis = trial.wr.analyze(replace(plan, horizon=50, sections=["censoring"]))
     assert re.search("could not be computed.*latest horizon", analysis.report("r.html").read_text())

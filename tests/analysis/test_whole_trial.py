@@ -78,7 +78,7 @@ def test_adjusted_counts_and_regression_from_a_plan():
         analysis.win_ratio().estimate == analysis.summary().estimate[0] == pytest.approx(2.414160)
     )
     assert analysis.regression.summary().coefficient[0] == pytest.approx(0.7432548)
-    assert "Adjusted (primary)" in repr(analysis)
+    assert "Matched pairs, unadjusted" in repr(analysis)
     row = analysis.pairing_sensitivity(1).iloc[0]
     pairs = analysis.patients.wr.match("trt", treated=1, seed=int(row.seed)).wr.compare(SEVEN)
     score = analysis.patients.set_index("id").risk_score
@@ -152,7 +152,7 @@ def test_imputed_scores_in_a_joined_file(capsys):
         found["patients"]["read"]["total"],
     ) == ("set", 80)
     assert sum(row["n_treated"] for row in found["subgroups"]) == 40
-    assert "first of the imputed" in Path("r.html").read_text()
+    assert "values that were observed" in Path("r.html").read_text()
 
 
 def test_subgroups_are_the_plan_run_within_each_level():

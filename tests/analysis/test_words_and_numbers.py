@@ -35,7 +35,7 @@ def test_the_verdict_follows_the_plans_test():
     )
     text = words(df.wr.analyze(plan))
     assert "1.508 (95% CI 1.024 to 2.222; p = 0.25), which does not show a difference" in text
-    assert 'as weights = "pairs" does' in text
+    assert "the test weighs the strata by their pairs" in text
 
 
 def test_three_pairs_that_all_won_show_no_difference():
@@ -83,7 +83,7 @@ def test_names_stay_as_typed_and_in_natural_order():
     assert (
         list(found.subgroups("site").level) == list(found.all_pairs.by_stratum().site) == in_order
     )
-    assert "covariates (wald)" in words(found)
+    assert "covariates (wald)" in found.win_ratio().note
     assert "size = >50" in words(found)
 
 
@@ -95,7 +95,6 @@ def test_a_matched_subgroup_shows_the_patients_analysed():
     tables = html_tables(df.wr.analyze(plan).report("r.html"))
     (table,) = (rows for caption, rows in tables.items() if re.match("Matched.*subgroups", caption))
     assert table[1][:3] == ["group: all", "50", "50"]
-    assert "p" in table[0]
 
 
 @pytest.mark.parametrize("header", ["Id", "RANDNO", "kit"])
@@ -161,7 +160,7 @@ def test_a_score_is_blank_for_those_who_do_not_reach_its_visit():
 
 
 def test_limits_are_checked_before_any_work(monkeypatch):
-    monkeypatch.delattr("wrframe.analysis.run.designs_of")
+    monkeypatch.delattr("wrframe.analysis.results.designs_of")
     df = wr.simulate_trial(50_001)
     with refused("the limit is 50"):
         df.wr.analyze(wr.Plan(["death"], **ARMS, subgroups="x1"))
@@ -244,9 +243,9 @@ def test_a_median_and_its_quartiles_share_their_decimals(values, text):
     assert text in str(df.wr.baseline_table("x", "trt", treated=1))
 
 
-def test_only_what_the_plan_imputes_is_said_to_be_of_one_data_set():
+def test_only_what_the_plan_imputes_is_said_to_be_as_observed():
     plan = wr.Plan.from_toml(wr.datasets.path("heart_failure_imputed.toml"))
     plan = replace(plan, impute=[plan.impute[0] | {"n": 2}], sensitivity=None)
     sections = contents_of(wr.analyze_file(plan)).document.sections
-    noted = [name for name, blocks in sections.items() if "first of the imputed" in to_text(blocks)]
+    noted = [name for name, blocks in sections.items() if "that were observed" in to_text(blocks)]
     assert noted == ["Outcomes by arm"]

@@ -182,7 +182,7 @@ def test_curves_allow_for_death():
         document = contents_of(
             df.wr.analyze(wr.Plan(["death", endpoint], **ARMS, horizon=2))
         ).document
-        figure = document.sections["Follow-up"][-1]
+        figure = document.sections["Events over time"][-1]
         assert "with death competing" in figure.caption
         heights = [line.get_ydata()[-1] for line in figure.draw(None).lines]
         assert heights == pytest.approx([expected[df.trt == arm].mean() for arm in (1, 0)])
@@ -193,10 +193,9 @@ def test_the_first_screen_says_when_death_goes_the_wrong_way():
     analysis = df.wr.analyze(wr.Plan(["death", THREE[2]], **ARMS))
     alone = df.wr.all_pairs("death", **ARMS).win_ratio()
     assert alone.estimate < 1 < analysis.win_ratio().estimate
-    assert (
-        f"that death decided, the win ratio is {alone:.3f}"
-        in contents_of(analysis).document.opening[1]
-    )
+    won, lost = analysis.breakdown().loc[0, ["p_win", "p_loss"]]
+    caution = f"death decided {won:.1%} of the pairs for trt = 1 and {lost:.1%} for trt = 0"
+    assert caution in contents_of(analysis).document.opening[1]
 
 
 def test_where_things_stand_in_the_maraca_plot_and_the_bars():
@@ -215,7 +214,9 @@ def test_where_things_stand_in_the_maraca_plot_and_the_bars():
     curves = {line.get_label(): line.get_xydata() for line in ax.lines}
     np.testing.assert_allclose(curves["trt = 1"], [[0, 0], [20, 50], [40, 50]])
     np.testing.assert_allclose(curves["trt = 0"], [[0, 0], [8, 100 / 3], [40, 100 / 3]])
-    assert "lost before the horizon, 0 trt = 1 and 1 trt = 0" in " ".join(ax.get_xlabel().split())
+    assert "lost before the horizon, 0 with trt = 1 and 1 with trt = 0" in " ".join(
+        ax.get_xlabel().split()
+    )
     bars = analysis.plot.categories("grade").containers
     assert [[bar.get_width() for bar in own] for own in bars] == [[0, 100], [0, 0], [100, 0]]
     with refused("needs a horizon"):

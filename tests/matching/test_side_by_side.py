@@ -56,7 +56,7 @@ def test_sweeps_with_heavy_ties_calipers_and_arms_that_lie_apart(seed):
 
 
 def test_long_resampling_is_announced(capsys, monkeypatch):
-    monkeypatch.setattr("wrframe.analysis.parts.resampling.LONG_SECONDS", 0)
+    monkeypatch.setattr("wrframe.analysis.findings.robustness.LONG_SECONDS", 0)
     wr.datasets.load_udca().wr.analyze(
         wr.Plan(SEVEN, "trt", treated=1, matching={"on": "bili"}, pairings=5)
     ).plot.pairings()

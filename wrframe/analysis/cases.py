@@ -1,22 +1,22 @@
-"""A case is the same analysis with one thing changed: a label, a design and some rows."""
+"""A case is the same analysis with one thing changed. If it fails, its row says why."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wrframe.analysis.designs import AnyComparison, AnyDesign
-from wrframe.core.arrays import Flags
+from wrframe.analysis.designs import AnyComparison
 from wrframe.core.columns import Table
 from wrframe.core.notes import Notes
-from wrframe.core.workers import progress
+from wrframe.endpoints.base import Endpoint
 from wrframe.errors import DataError, Message, collect_warnings, quote, shareable
-from wrframe.inference.comparison import ROW_FIGURES
+from wrframe.inference.comparison import ROW_FIGURES, Inference
 from wrframe.inference.estimands import RATIO
 from wrframe.inference.homogeneity import Level
 
@@ -26,12 +26,25 @@ _MOST_LEVELS = 50
 
 @dataclass(frozen=True)
 class CaseResult:
-    """A case's comparison, or the reason why it has none."""
+    """A case's comparison, or the reason why it has none. `label` holds its own columns."""
 
     label: Mapping[str, Any]
-    design: AnyDesign
+    analysis: str
+    design: Inference
     comparison: AnyComparison | None
     note: str = ""
+
+    @classmethod
+    def of(cls, label: Mapping[str, Any], analysis: str, comparison: AnyComparison) -> CaseResult:
+        """Take a result that is there already, to stand beside those of its cases."""
+        return cls(label, analysis, comparison.design, comparison)
+
+    @classmethod
+    def refused(
+        cls, label: Mapping[str, Any], name: str, design: Inference, why: str
+    ) -> CaseResult:
+        """Stand for a case that cannot be run."""
+        return cls(label, name, design, None, Notes(NOT_ANALYSED, why))
 
     def row(self, estimand: str = RATIO, confidence_level: float | None = None) -> dict[str, Any]:
         """Return the case's row of a table."""
@@ -42,8 +55,14 @@ class CaseResult:
             row = self.comparison.row(estimand, level) if self.comparison else row
         except DataError as error:  # a method or a test that this case cannot have
             row["note"] = Notes(NOT_ANALYSED, shareable(error))
-        row |= {"note": Notes(self.note, row["note"]), "confounded": self.design.is_confounded}
-        return {"analysis": self.design.key, **self.label, **row}
+        is_confounded = self.analysis != "matched" and self.design.is_confounded
+        row |= {"note": Notes(self.note, row["note"]), "confounded": is_confounded}
+        return {"analysis": self.analysis, **self.label, **row}
+
+    @cached_property
+    def has_row(self) -> bool:
+        """Whether it was analysed."""
+        return not math.isnan(self.row()["wins"])
 
     @property
     def patients_analysed(self) -> dict[str, int]:
@@ -56,47 +75,31 @@ class CaseResult:
         return self.comparison.level(estimand) if self.comparison else Level()
 
 
-@dataclass(frozen=True)
-class Case:
-    """`label` holds the case's own columns of a table. A subgroup keeps only some `rows`."""
-
-    label: Mapping[str, Any]
-    design: AnyDesign
-    patients: pd.DataFrame
-    rows: Flags | None = None
-    refusal: str = ""  # why it cannot be run, if that is known already
-    warnings: Sequence[str] = ()  # those that preparing it raised
-
-    def run(self, known_warnings: Iterable[str]) -> CaseResult:
-        """Run the design. Warnings go into the note, unless the whole trial raised their like."""
-        design = self.design
-        if self.refusal:
-            return CaseResult(self.label, design, None, Notes(NOT_ANALYSED, self.refusal))
-        with collect_warnings(silent=True) as raised:
-            try:
-                patients = self.patients
-                found = (
-                    design.run(patients)
-                    if self.rows is None
-                    else design.run_within(patients[self.rows])
-                )
-            except DataError as error:
-                return replace(self, refusal=shareable(error)).run(())
-        known = {Message(message).kind for message in known_warnings}
-        new = [
-            shareable(own) for own in (*self.warnings, *raised) if Message(own).kind not in known
-        ]
-        return CaseResult(self.label, design, found, Notes(*new))
+def attempt(
+    label: Mapping[str, Any],
+    analysis: str,
+    design: Inference,
+    compare: Callable[[], AnyComparison],
+    known_warnings: Iterable[str],
+    earlier_warnings: Sequence[str] = (),
+) -> CaseResult:
+    """Run a case. Its warnings go into its note, unless the whole trial raised their like."""
+    with collect_warnings(silent=True) as raised:
+        try:
+            comparison = compare()
+        except DataError as error:
+            return CaseResult.refused(label, analysis, design, shareable(error))
+    known = {Message(message).kind for message in known_warnings}
+    new = [
+        shareable(text) for text in (*earlier_warnings, *raised) if Message(text).kind not in known
+    ]
+    return CaseResult(label, analysis, comparison.design, comparison, Notes(*new))
 
 
-def run_cases(
-    cases: Iterable[Case], count: int, known_warnings: Sequence[str], label: str
-) -> Iterator[CaseResult]:
-    """Run each of `count` cases as it is asked for, and show progress."""
-    with progress(count, label) as advance:
-        for case in cases:
-            yield case.run(known_warnings)
-            advance(1)
+def with_known_codes(df: pd.DataFrame, endpoints: Sequence[Endpoint]) -> pd.DataFrame:
+    """Make the coded events categories, so that a subgroup without one still knows its code."""
+    coded = {e.columns[1] for e in endpoints if getattr(e, "event_code", None) is not None}
+    return df.astype(dict.fromkeys(coded & {*df.columns}, "category")) if coded else df
 
 
 def check_factor(table: Table, factor: str, arm: str) -> None:

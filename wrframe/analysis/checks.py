@@ -16,7 +16,7 @@ from wrframe.comparison.regression import check_regression_size
 from wrframe.core.arrays import Names
 from wrframe.core.columns import Table
 from wrframe.core.formats import listing
-from wrframe.errors import collect_warnings, few, quote, warn
+from wrframe.errors import collect_warnings, few, grave, quote, remedy, warn
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
 from wrframe.inference.ustatistics import ALL_PAIRS_TESTS
@@ -31,10 +31,12 @@ def warn_of_idle_keys(settings: Settings) -> None:
     """Warn of each key that some analysis of the plan cannot honour."""
     plan = settings.plan
     if not settings.has_pairs:
-        idle = [f"method = {quote(plan.method)}"] * (plan.method not in (DEFAULT_METHOD, "all"))
-        if idle := idle + [f"test = {quote(plan.test)}"] * (
-            plan.test in TESTS and plan.test != DEFAULT_TEST
-        ):
+        idle = []
+        if plan.method not in (DEFAULT_METHOD, "all"):
+            idle.append(f"method = {quote(plan.method)}")
+        if plan.test in TESTS and plan.test != DEFAULT_TEST:
+            idle.append(f"test = {quote(plan.test)}")
+        if idle:
             warn(
                 f"{listing(idle)} is for matched pairs, and this plan has none. All pairs take "
                 "their interval from all_pairs_method, and their tests are "
@@ -62,6 +64,22 @@ def warn_of_idle_keys(settings: Settings) -> None:
             "The plan matches on a propensity score, as an observational study does, but takes "
             "the arms to be randomized. Unless they were, set randomized = false, so that crude "
             "results are marked as confounded."
+        )
+    if settings.monitoring and not settings.cutoffs:
+        warn(
+            grave(
+                "The plan has looks but no cutoffs yet, so this result allows for no earlier look."
+                + remedy(" List the looks' dates as cutoffs under [monitoring].")
+            )
+        )
+    if settings.cutoff is None and not settings.monitoring and plan.first_day is not None:
+        warn("first_day has no effect without a cutoff.")
+    if plan.null < 1 and any(step.like_control for step in settings.imputations):
+        warn(
+            grave(
+                "Imputing treated patients like controls draws the arms together, which favours "
+                "the claim of non-inferiority."
+            )
         )
     if plan.adjust and not (plan.randomized or settings.is_weighted):
         warn(

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wrframe.comparison.sample import StratifiedArms
 from wrframe.core.arrays import Flags, Floats, Ints
@@ -43,6 +44,18 @@ class Cohort:
     def is_weighted(self) -> bool:
         """Whether some patients of an arm count more than others."""
         return any(arm.any() and np.ptp(self.weights[arm]) > 0 for arm in self.arms)
+
+    def without_copies(self, patient: Ints, outcomes: Sequence[str]) -> Cohort:
+        """Give a control who serves several sets one row, of their whole weight. Periods stay."""
+        rows = np.flatnonzero(self.weights > 0)
+        cells = pd.DataFrame({name: self.table.column(name).astype(str).array for name in outcomes})
+        who = (2 * patient + self.is_treated)[rows]
+        _, first, place = np.unique(who, return_index=True, return_inverse=True)
+        if (cells.to_numpy()[rows] != cells.to_numpy()[rows[first[place]]]).any():
+            return self
+        weights = np.zeros(len(self.weights))
+        weights[rows[first]] = np.bincount(place, self.weights[rows])
+        return replace(self, weights=weights)
 
     def log_ratio(self, events: Events) -> Linearisation:
         """Return the log of the hazard ratio or, for events that repeat, of the rate ratio."""
@@ -82,7 +95,7 @@ def result_row(
     row = wald_row(found.on_scale(found.mean.item(), [1]), confidence_level)
     with np.errstate(over="ignore"):
         shown = {key: float(np.exp(row[key])) for key in ("estimate", "lower", "upper") if is_log}
-    return row | shown | {"note": found.why_undefined, "confidence_level": confidence_level}
+    return row | shown | {"note": Notes(found.why_undefined), "confidence_level": confidence_level}
 
 
 def conventional_row(

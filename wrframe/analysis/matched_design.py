@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from wrframe.analysis.schema.matching import MatchingSettings
@@ -15,8 +16,9 @@ from wrframe.comparison.matched_comparison import MatchedComparison, read_compar
 from wrframe.comparison.rematching import Rematching
 from wrframe.core.arrays import Flags
 from wrframe.core.columns import Arms, Table
+from wrframe.core.labels import factorize
 from wrframe.endpoints.hierarchy import read_outcomes
-from wrframe.errors import DataError, collect_warnings, plural, warn
+from wrframe.errors import DataError, collect_warnings, plural, quote, warn
 from wrframe.frame import Frame
 from wrframe.matching.match import assign_pairs, column_for, without_earlier_match
 from wrframe.matching.matcher import Matcher
@@ -42,7 +44,6 @@ class MatchedDesign(Design):
     pair: str
     has_sets: bool = False
     is_adjusted: bool = False
-    matches_afresh: bool = False  # or else compares the matches that the patients have
 
     @property
     def on(self) -> Sequence[str]:
@@ -73,10 +74,25 @@ class MatchedDesign(Design):
         """The keywords by which a step finds the arms and the matches."""
         return {MATCHED_SET if self.has_sets else PAIR: self.pair, **self.arm_keywords}
 
+    def _whole_sets(self, patients: pd.DataFrame) -> pd.DataFrame:
+        """Leave the members of a given set that has only one arm unmatched."""
+        if self.matching is not None or not self.has_sets:
+            return patients
+        table, arms = Table(patients, self.id), self.arms(patients)
+        sets = factorize(table.column(self.pair))[0]
+        is_whole = np.isin(sets, sets[arms.treated]) & np.isin(sets, sets[arms.control])
+        if not (alone := arms.either & (sets >= 0) & ~is_whole).any():
+            return patients
+        warn(
+            f"Some sets of {quote(self.pair)} have only one arm, which leaves out "
+            f"{table.who(alone)}."
+        )
+        return patients.assign(**{self.pair: patients[self.pair].convert_dtypes().mask(alone)})
+
     def matches(self, patients: pd.DataFrame) -> Matches:
         """Read the matches of rows that have them."""
         with collect_warnings(silent=True):  # the run itself has raised them
-            return read_matches(Table(patients, self.id), **self.pair_keywords)
+            return read_matches(Table(self._whole_sets(patients), self.id), **self.pair_keywords)
 
     def matcher(self, patients: pd.DataFrame, arms: Arms) -> Matcher:
         """Check the columns of the matching."""
@@ -98,7 +114,7 @@ class MatchedDesign(Design):
     def compare(self, patients: pd.DataFrame) -> Frame:
         """Return the pair table of rows that are paired already."""
         return compare(
-            patients,
+            self._whole_sets(patients),
             self.endpoints,
             id=self.id,
             keep=[name for name in self.exact if name not in (*COLUMNS, MATCHED_SET)],
@@ -110,8 +126,6 @@ class MatchedDesign(Design):
 
     def run(self, patients: pd.DataFrame) -> MatchedComparison:
         """Compare the pairs."""
-        if self.matches_afresh:
-            patients = self.match(patients)
         return read_comparison(self.compare(patients), self)
 
     def run_within(self, patients: pd.DataFrame) -> MatchedComparison:
@@ -119,7 +133,7 @@ class MatchedDesign(Design):
         design = self.for_subgroup(patients)
         patients = patients[design.arms(patients).either]
         if self.matching is not None:
-            return replace(design, matches_afresh=True).run(patients)
+            return design.run(design.match(patients.drop(columns=self.pair)))
         sets = patients[self.pair]
         is_treated = pd.Series(design.arms(patients).treated, patients.index)
         is_whole = is_treated.groupby(sets.to_numpy()).transform("nunique") == 2

@@ -20,9 +20,11 @@ from wrframe.analysis.schema.endpoints import build_endpoint, endpoint_keys
 from wrframe.analysis.schema.keys import (
     blaming,
     check_arms,
+    check_column_or_expression,
     check_horizons,
     check_keys,
     check_labels,
+    check_sections,
     column_names,
 )
 from wrframe.analysis.schema.matching import check_matching
@@ -32,12 +34,14 @@ from wrframe.analysis.schema.models import (
     check_imputations,
     check_model,
 )
-from wrframe.analysis.schema.monitoring import Cutoff, check_cutoff, check_monitoring
+from wrframe.analysis.schema.monitoring import check_monitoring
 from wrframe.analysis.schema.sensitivity import changed_keys, check_cases
 from wrframe.comparison.adjustments import MAX_PAIRS
 from wrframe.comparison.all_pairs_design import AllPairsDesign
+from wrframe.comparison.sequential import check_monitored
 from wrframe.core import arguments
 from wrframe.core.arrays import Labels, Names
+from wrframe.cutting.as_of import Cutoff, check_cutoff
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.hierarchy import hierarchy
 from wrframe.endpoints.timed import timed
@@ -73,9 +77,9 @@ class Plan:
     id : str, optional
         The patient's id; by default the column ``id``.
     matching : dict, optional
-        ``covariates`` (with ``score``, ``outcome``, ``penalizer``) or ``on``; then ``method``,
-        ``caliper``, ``exact``, ``seed`` and ``ratio``, as for `match`; and ``adjust``, true or a
-        score's name, for the adjusted counts of `compare`.
+        ``covariates`` (with ``score``, ``outcome``, ``penalizer``, ``missing``, ``splines``) or
+        ``on``; then ``method``, ``caliper``, ``exact``, ``seed`` and ``ratio``, as for `match`; and
+        ``adjust``, true or a score's name, for the adjusted counts of `compare`.
     pair : str, optional
         A column of existing pairs, in place of `matching`. With neither: all pairs only.
     strata, weights, max_pairs
@@ -92,8 +96,8 @@ class Plan:
         The seed of those two.
     data : dict, optional
         ``path``, the options of `read`, ``layout``, and that layout's reshaper's keywords;
-        ``rows``, the rows of that file to keep; ``add``, a list of joins; and ``where``, the
-        population.
+        ``rows``, the rows of that file to keep; ``add``, a list of joins; ``derive``, new columns
+        by expressions; and ``where``, the population.
     title, treated_name, control_name : str, optional
         The report's heading, and what to call the arms in place of their labels.
     horizon : float, optional
@@ -109,7 +113,8 @@ class Plan:
 
         .. versionadded:: 0.2
     weighting : dict, optional
-        ``covariates``, ``target`` and ``penalizer``, for propensity weights in all pairs.
+        ``covariates``, ``penalizer``, ``missing`` and ``splines``, or else ``on``; then
+        ``target`` and ``trim``, for propensity weights in all pairs.
 
         .. versionadded:: 0.2
     regression : dict, optional
@@ -290,6 +295,8 @@ class Plan:
             store("cutoff", check_cutoff("cutoff", self.cutoff))
         if self.monitoring is not None:
             store("monitoring", check_monitoring(self.monitoring))
+        if self.sections is not None:
+            store("sections", check_sections(self.sections))
         self._check_together()
         self._check_cut()
         store("sensitivity", check_cases(self.sensitivity) or None)
@@ -332,6 +339,7 @@ class Plan:
 
     def _check_cut(self) -> None:
         """Refuse a data cut that lacks something, and looks that cannot be honoured."""
+        check_column_or_expression("censor_at", self.censor_at)
         if self.first_day is not None:
             arguments.non_negative("first_day", self.first_day)
         has_looks = self.monitoring is not None and bool(self.monitoring.get("cutoffs"))
@@ -344,6 +352,8 @@ class Plan:
                 "[monitoring] is for all pairs, since with matching each look would have other "
                 "pairs. Remove one of the two."
             )
+        if self.monitoring is not None:
+            check_monitored(all_pairs_design(self))
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Plan:
@@ -393,17 +403,27 @@ class Plan:
         arm = "trt"
         treated = 1
         """
-        import tomli_w
+        return as_toml(written_keys(self))
 
-        keys = {
-            entry.name: _plain(getattr(self, entry.name))
-            for entry in dataclasses.fields(self)
-            if entry.compare
-        }
-        defaults: dict[str, Any] = {
-            entry.name: entry.default for entry in dataclasses.fields(self)
-        } | {"data": {}}
-        return tomli_w.dumps({key: value for key, value in keys.items() if value != defaults[key]})
+
+def written_keys(plan: Plan) -> dict[str, Any]:
+    """Return the keys that differ from their default, as a file holds them."""
+    fields = [field for field in dataclasses.fields(plan) if field.compare]
+    keys = {field.name: _plain(getattr(plan, field.name)) for field in fields}
+    defaults: dict[str, Any] = {field.name: field.default for field in fields} | {"data": {}}
+    return {key: value for key, value in keys.items() if value != defaults[key]}
+
+
+def as_toml(keys: Mapping[str, Any]) -> str:
+    """Write a plan's keys."""
+    import tomli_w
+
+    return re.sub(r"(?m)\[\n((?: {4}[^{\n].*,\n)+)\]$", _on_one_line, tomli_w.dumps(keys))
+
+
+def _on_one_line(array: re.Match[str]) -> str:
+    """Write a list as a person would. The library gives each item a line."""
+    return f"[{' '.join(line.strip() for line in array[1].split(chr(10))).rstrip(', ')}]"
 
 
 def _decoded(data: bytes) -> str:
@@ -434,6 +454,7 @@ def shared_choices(source: Plan | AllPairsDesign) -> dict[str, Any]:
 def all_pairs_design(plan: Plan) -> AllPairsDesign:
     """Return a plan's all-pairs design. Weights that are yet to be fitted go by "weighting"."""
     weights = "weighting" if plan.weighting is not None else plan.patient_weights
+    how = None if plan.weighting is None else WeightingSettings(**plan.weighting)
     return AllPairsDesign(
         **shared_choices(plan),
         # The plan's test is for the analysis that has it, and the other keeps its default.
@@ -451,6 +472,8 @@ def all_pairs_design(plan: Plan) -> AllPairsDesign:
         ids_may_repeat=(plan.pair or plan.matched_set) is not None,
         shuffles=plan.permutations or AllPairsDesign.shuffles,
         seed=plan.seed,
+        censoring_covariates=plan.censoring_covariates or (),
+        weights_overlap=None if how is None else how.target == "overlap" or bool(how.trim),
     )
 
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from wrframe.analysis.parts.balance import BalancePart
-from wrframe.analysis.parts.contents import Contents
-from wrframe.analysis.parts.outcome_figures import OutcomeFiguresPart
-from wrframe.analysis.parts.overview import OverviewPart
-from wrframe.analysis.parts.resampling import ResamplingPart
+from wrframe.analysis.findings import baseline, effects
+from wrframe.analysis.parts import outcomes, patients, pictures, result, robustness
+from wrframe.analysis.run import Run
+from wrframe.errors import collect_warnings
 from wrframe.reporting import plots
+from wrframe.reporting.curves import draw_looks
 from wrframe.reporting.display import Menu
 
 if TYPE_CHECKING:
@@ -26,45 +26,59 @@ class AnalysisPlots(Menu):
     'log'
     """
 
-    def __init__(self, contents: Contents) -> None:
-        self._contents = contents
-        self._primary = contents.comparisons[0]
+    def __init__(self, run: Run) -> None:
+        self._run = run
 
     def breakdown(self, ax: Axes | None = None) -> Axes:
         """Draw wins, ties and losses by endpoint: of the matched pairs, else of all pairs."""
-        return self._primary.draw_breakdown(ax)
+        return result.draw_breakdown(self._run, ax)
 
     def flow(self, ax: Axes | None = None) -> Axes:
         """Draw the flow down the hierarchy: of the matched pairs, else of all pairs."""
-        return self._primary.draw_flow(ax)
+        return result.draw_flow(self._run, ax)
 
     def forest(self, ax: Axes | None = None, *, estimand: str = "win_ratio") -> Axes:
         """Draw each analysis's estimate."""
-        return self._contents[OverviewPart].draw(ax, estimand)
+        return result.draw_analyses(self._run, ax, estimand)
 
     def balance(self, ax: Axes | None = None) -> Axes:
         """Draw the balance of the columns that the matching or the weighting uses."""
-        part = self._contents[BalancePart]
-        return plots.balance(part.labelled(part.table()), ax, self._contents.run.arm_names)
+        table = patients.with_labels(self._run, baseline.balance(self._run))
+        return plots.balance(table, ax, self._run.arm_names)
 
     def overlap(self, ax: Axes | None = None) -> Axes:
         """Draw the matching score in each arm; of several columns, the first."""
-        return self._contents[BalancePart].draw_overlap(ax)
+        return patients.draw_overlap(self._run, ax)
 
     def pairings(self, ax: Axes | None = None) -> Axes:
         """Draw the win ratio over the plan's number of pairings, or else over 1,000."""
-        return self._contents[ResamplingPart].draw(ax)
+        return robustness.draw_pairings(self._run, ax)
 
     def maraca(self, ax: Axes | None = None) -> Axes:
         """Draw the whole hierarchy on one axis: times to events, and then at most one score.
 
         .. versionadded:: 0.3
         """
-        return self._contents[OutcomeFiguresPart].draw_maraca(ax)
+        return pictures.draw_maraca(self._run, ax)
 
     def categories(self, endpoint: str, ax: Axes | None = None) -> Axes:
         """Draw an ordinal endpoint, given by its name, as a stacked bar for each arm.
 
         .. versionadded:: 0.3
         """
-        return self._contents[OutcomeFiguresPart].draw_categories(endpoint, ax)
+        return pictures.draw_categories(self._run, endpoint, ax)
+
+    def curve(self, endpoint: str, ax: Axes | None = None) -> Axes:
+        """Draw a timed endpoint's curves, given its name, over the numbers at risk.
+
+        .. versionadded:: 0.4
+        """
+        with collect_warnings(silent=True):  # the run itself has raised them
+            return outcomes.draw_curve(self._run, endpoint, ax)
+
+    def looks(self, ax: Axes | None = None) -> Axes:
+        """Draw each look's statistic and its boundaries.
+
+        .. versionadded:: 0.4
+        """
+        return draw_looks(effects.looks(self._run), ax)

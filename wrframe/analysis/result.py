@@ -3,35 +3,32 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from wrframe.analysis import source
 from wrframe.analysis.designs import AnyComparison
-from wrframe.analysis.parts.arms import ArmsPart
-from wrframe.analysis.parts.balance import BalancePart
-from wrframe.analysis.parts.baseline import BaselinePart
-from wrframe.analysis.parts.components import ComponentsPart
+from wrframe.analysis.export import export
+from wrframe.analysis.findings import baseline, effects, outcomes, repeats, robustness, sensitivity
 from wrframe.analysis.parts.contents import Contents
-from wrframe.analysis.parts.missing_scores import MissingScoresPart
-from wrframe.analysis.parts.over_time import OverTimePart
-from wrframe.analysis.parts.patients import PatientsPart
-from wrframe.analysis.parts.sensitivity import SensitivityPart
-from wrframe.analysis.parts.subgroups import SubgroupsPart
-from wrframe.analysis.parts.time_in_favour import TimeInFavourPart
 from wrframe.analysis.plots import AnalysisPlots
 from wrframe.analysis.run import Run
 from wrframe.comparison.adjustments import Adjustments
 from wrframe.comparison.all_pairs_result import AllPairs
 from wrframe.comparison.bias_analysis import hidden_bias
+from wrframe.comparison.explanation import explain_pair
+from wrframe.core import arguments
 from wrframe.core.arrays import Names
-from wrframe.errors import DataError
+from wrframe.core.labels import locate
+from wrframe.errors import DataError, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.inference.comparison import EstimandMethods, Inference
+from wrframe.inference.estimands import estimand_of
 from wrframe.inference.names import U_STATISTIC
 from wrframe.inference.results import Significance, Tally
 from wrframe.reporting.blocks import Block
@@ -69,17 +66,16 @@ class Analysis(Tabulated, EstimandMethods):
         self._run = run
         self._contents = Contents(run)
         self.plan = run.settings.plan
-        self.patients = run.patients
-        self.pairs = run.pairs
-        self.regression = run.regression
+        results = run.results
+        self.patients = as_frame(results.patients.copy())
+        self.pairs = None if results.pairs is None else as_frame(results.pairs.copy())
+        self.regression = results.regression
         self.warnings = run.warnings
         # It is what all_pairs would give, which knows nothing of how the plan reads it.
-        design = run.all_pairs.design
-        neutral = replace(design, **vars(Inference(method=U_STATISTIC, test=U_STATISTIC)))
-        neutral = replace(neutral, shuffles=Adjustments.shuffles, seed=Adjustments.seed)
-        self.all_pairs = AllPairs(
-            run.all_pairs if neutral == design else replace(run.all_pairs, design=neutral)
-        )
+        comparison, reading = results.all_pairs, Inference(method=U_STATISTIC, test=U_STATISTIC)
+        neutral = replace(comparison.design, **vars(reading), shuffles=Adjustments.shuffles, seed=0)
+        is_neutral = neutral == comparison.design
+        self.all_pairs = AllPairs(comparison if is_neutral else replace(comparison, design=neutral))
 
     def __reduce__(self) -> tuple[type[Analysis], tuple[Run]]:
         return Analysis, (self._run,)  # the parts' blocks hold functions, and are made again
@@ -102,16 +98,16 @@ class Analysis(Tabulated, EstimandMethods):
         >>> summary.query("analysis == 'all_pairs'").estimate.round(3).tolist()
         [2.063, 0.194, 1.481]
         """
-        parts = self._contents.comparisons
-        table = pd.concat({part.design.key: part.summary for part in parts}, names=["analysis"])
-        table = table.reset_index(0).reset_index(drop=True)
-        if parts[-1].design.is_confounded:
-            table["confounded"] = table["analysis"] == parts[-1].design.key
+        results = self._run.results
+        summaries = {name: results.comparison(name).summary() for name in results.names}
+        table = pd.concat(summaries, names=["analysis"]).reset_index(0).reset_index(drop=True)
+        if results.all_pairs.design.is_confounded:
+            table["confounded"] = table["analysis"] == "all_pairs"
         return as_frame(table)
 
     @property
     def _comparison(self) -> AnyComparison:
-        return self._contents.comparisons[0].comparison
+        return self._run.results.comparison(self._run.results.names[0])
 
     def test(
         self,
@@ -188,10 +184,15 @@ class Analysis(Tabulated, EstimandMethods):
         >>> table.view.unique().tolist()
         ['contribution', 'cumulative', 'alone']
         """
-        return self._contents[ComponentsPart].table(estimand, method, confidence_level)
+        return effects.components(self._run, estimand, method, confidence_level)
 
-    def time_in_favour(self, *, confidence_level: float | None = None) -> Frame:
-        """Compute the time gained over all pairs, as `AllPairs.time_in_favour` does.
+    def time_in_favour(
+        self, analysis: str = "all_pairs", *, confidence_level: float | None = None
+    ) -> Frame:
+        """Compute the time gained up to the horizon, as `AllPairs.time_in_favour` does.
+
+        With ``analysis="matched"`` it is that of the matched patients, by their weights and with
+        their sets as clusters.
 
         .. versionadded:: 0.3
 
@@ -201,7 +202,7 @@ class Analysis(Tabulated, EstimandMethods):
         >>> list(analysis.time_in_favour().endpoint)
         ['DEATH', 'admission', 'total']
         """
-        return self._contents[TimeInFavourPart].table(self._level(confidence_level))
+        return effects.time_in_favour(self._run, analysis, self._level(confidence_level))
 
     def subgroups(self, columns: Names | None = None, *, estimand: str = "win_ratio") -> Frame:
         """Repeat the plan's analyses within each level of some factors, one factor at a time.
@@ -247,7 +248,7 @@ class Analysis(Tabulated, EstimandMethods):
         3  all_pairs     1         56         61
         >>> ax = table.wr.plot.forest()
         """
-        return self._contents[SubgroupsPart].table(columns, estimand)
+        return repeats.subgroups(self._run, columns, estimand)
 
     def over_time(
         self, horizons: Sequence[float] | None = None, *, estimand: str = "win_ratio"
@@ -286,7 +287,7 @@ class Analysis(Tabulated, EstimandMethods):
         >>> table.horizon.tolist()
         [730, 1460, 730, 1460]
         """
-        return self._contents[OverTimePart].table(horizons, estimand)
+        return repeats.over_time(self._run, horizons, estimand)
 
     def arms(self, estimand: str = "win_ratio", *, confidence_level: float | None = None) -> Frame:
         """Compare each label of ``treated`` with control over all pairs, as `wrframe.jointly` does.
@@ -299,7 +300,7 @@ class Analysis(Tabulated, EstimandMethods):
         >>> list(wr.datasets.load_colon().wr.analyze(plan).arms().label)
         ['Lev', 'Lev+5FU']
         """
-        return self._contents[ArmsPart].table(estimand, confidence_level)
+        return repeats.arms(self._run, estimand, self._level(confidence_level))
 
     def sensitivity(
         self,
@@ -347,7 +348,18 @@ class Analysis(Tabulated, EstimandMethods):
         >>> list(analysis.sensitivity([{"name": "Margin 10", "thresholds": {"kccq": 10}}]).name)
         ['As planned', 'Margin 10']
         """
-        return self._contents[SensitivityPart].table(cases, estimand, confidence_level)
+        run = self._run
+        estimand_of(estimand)
+        self._level(confidence_level)
+        if cases is not None:  # a plan checks them
+            variants = sensitivity.variants_of(
+                run, replace(self.plan, sensitivity=cases).sensitivity or ()
+            )
+        elif self.plan.sensitivity:
+            variants = sensitivity.planned_variants(run)
+        else:
+            variants = sensitivity.variants_of(run, sensitivity.standard_cases(run))
+        return sensitivity.sensitivity_table(variants, estimand, confidence_level)
 
     def tipping_point(
         self,
@@ -368,9 +380,7 @@ class Analysis(Tabulated, EstimandMethods):
         >>> len(analysis.tipping_point("kccq", [0, -20]))
         2
         """
-        return self._contents[MissingScoresPart].table(
-            endpoint, shifts, self._level(confidence_level)
-        )
+        return robustness.tipping_point(self._run, endpoint, shifts, self._level(confidence_level))
 
     def account(self) -> Frame:
         """Account for every patient.
@@ -393,7 +403,7 @@ class Analysis(Tabulated, EstimandMethods):
         4   unpaired        2        0      2
         5     paired       84       84    168
         """
-        return as_frame(self._contents[PatientsPart].account.copy())
+        return self._run.account.to_frame()
 
     def balance(self, covariates: Names | None = None) -> Frame:
         """Compare the arms before and after matching or weighting, as `wrframe.balance` does.
@@ -412,7 +422,7 @@ class Analysis(Tabulated, EstimandMethods):
         >>> list(wr.analyze_file(wr.datasets.path("udca.toml")).balance().covariate)
         ['risk_score', 'stage', 'bili']
         """
-        return self._contents[BalancePart].table(covariates)
+        return baseline.balance(self._run, covariates)
 
     def baseline_table(self, columns: Names | None = None) -> Frame:
         """Describe each arm at baseline, as `wrframe.baseline_table` does.
@@ -434,7 +444,7 @@ class Analysis(Tabulated, EstimandMethods):
         >>> table["sample"].unique().tolist()
         ['all', 'matched']
         """
-        return self._contents[BaselinePart].table(columns)
+        return baseline.baseline_table(self._run, columns)
 
     def hidden_bias(
         self, gammas: Sequence[float] | None = None, *, confidence_level: float | None = None
@@ -452,8 +462,101 @@ class Analysis(Tabulated, EstimandMethods):
             raise DataError("Hidden bias needs matches, and this plan has none.")
         return hidden_bias(self.pairs, gammas, confidence_level=self._level(confidence_level))
 
+    def conventional(self) -> Frame:
+        """Give each endpoint's conventional result: a hazard or rate ratio, or a difference.
+
+        .. versionadded:: 0.4
+
+        Returns
+        -------
+        DataFrame
+            A row per ``sample`` (``matched``, ``weighted`` or ``all``) and ``endpoint``, with its
+            ``measure``, ``estimate``, ``lower``, ``upper`` and ``pvalue``.
+
+        Examples
+        --------
+        >>> table = wr.analyze_file(wr.datasets.path("heart_failure.toml")).conventional()
+        >>> table.measure.tolist()
+        ['hazard_ratio', 'rate_ratio', 'mean_difference']
+        """
+        return as_frame(outcomes.conventional(self._run).copy())
+
+    def looks(self) -> Frame:
+        """Set the plan's looks so far against their boundaries, as `wrframe.sequentially` does.
+
+        .. versionadded:: 0.4
+
+        Examples
+        --------
+        >>> looks = {"fractions": [0.5, 1], "cutoffs": ["1991-06-30"]}
+        >>> keys = {"entry": "entry_date", "time_unit": "days", "monitoring": looks}
+        >>> plan = wr.Plan(["death"], "trt", treated=1, **keys)
+        >>> wr.datasets.load_udca().wr.analyze(plan).looks().crossed.tolist()
+        [False]
+        """
+        return as_frame(effects.looks(self._run).copy())
+
+    def explain(self, treated_id: Hashable, control_id: Hashable) -> Frame:
+        """Follow one pair down the hierarchy, as `AllPairs.explain` does.
+
+        .. versionadded:: 0.4
+
+        Examples
+        --------
+        >>> analysis = wr.analyze_file(wr.datasets.path("udca.toml"))
+        >>> len(analysis.explain(analysis.pairs.treated_id[0], analysis.pairs.control_id[0]))
+        7
+        """
+        comparison, pairs = self._run.results.all_pairs, self._run.results.pairs
+        table = explain_pair(comparison, treated_id, control_id, in_strata=pairs is None)
+        if pairs is not None:
+            members = (
+                locate(pairs[c], [id])[0] == 0
+                for c, id in (("treated_id", treated_id), ("control_id", control_id))
+            )
+            if not np.logical_and(*members).any():
+                warn("These two patients were not matched with each other.")
+        return table
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Give every table that a report can show, as the text that it shows.
+
+        .. versionadded:: 0.4
+
+        Returns
+        -------
+        dict of DataFrame
+            By a lasting key, such as ``"baseline"`` for Table 1. The manual lists them.
+
+        Examples
+        --------
+        >>> tables = wr.analyze_file(wr.datasets.path("cohort.toml")).tables()
+        >>> tables["baseline"].Variable[0]
+        'Age, mean (SD)'
+        """
+        return self._contents.tables()
+
+    def export(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the data as analysed to plain CSV files, which hold the patients' ids.
+
+        ``patients.csv`` has the two arms after any cut and up to the plan's horizon, with each
+        patient's ``weight`` and the shares of their own pairs ``won`` and ``lost`` in the primary
+        analysis. ``events.csv`` has a row per recurrent event, and ``pairs.csv`` any pair table.
+
+        .. versionadded:: 0.4
+
+        Examples
+        --------
+        >>> folder = wr.analyze_file(wr.datasets.path("udca.toml")).export("udca")
+        >>> sorted(path.name for path in folder.iterdir())
+        ['events.csv', 'pairs.csv', 'patients.csv']
+        """
+        return export(self._run, folder)
+
     def _level(self, confidence_level: float | None) -> float:
-        return self.plan.confidence_level if confidence_level is None else confidence_level
+        if confidence_level is None:
+            return self.plan.confidence_level
+        return arguments.fraction("confidence_level", confidence_level)
 
     def pairing_sensitivity(
         self, n: int = 1000, seed: int = 0, *, n_jobs: int | None = None
@@ -480,7 +583,7 @@ class Analysis(Tabulated, EstimandMethods):
         >>> bool(spread.win_ratio.max() > 1.3 * spread.win_ratio.min())
         True
         """
-        return self._run.rematching.sensitivity(n, seed, n_jobs)
+        return robustness.rematching(self._run).sensitivity(n, seed, n_jobs)
 
     def rerandomization_test(
         self,
@@ -526,7 +629,7 @@ class Analysis(Tabulated, EstimandMethods):
         """
         if reason := self._run.settings.why_not_rerandomized:
             raise DataError(f"The re-randomization test does not apply: {reason}.")
-        return self._run.rematching.rerandomize(
+        return robustness.rematching(self._run).rerandomize(
             self._run.matched_design.how.seed, n, seed, alternative, n_jobs
         )
 
@@ -558,8 +661,8 @@ class Analysis(Tabulated, EstimandMethods):
 
     @property
     def plot(self) -> AnalysisPlots:
-        """The plots: breakdown, flow, forest, balance, overlap, pairings, maraca and categories."""
-        return AnalysisPlots(self._contents)
+        """The plots. Enter it by itself for their list."""
+        return AnalysisPlots(self._run)
 
 
 def contents_of(analysis: Analysis) -> Contents:

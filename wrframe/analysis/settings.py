@@ -10,14 +10,20 @@ from wrframe.analysis.plan import Plan
 from wrframe.analysis.schema.data import DataSettings
 from wrframe.analysis.schema.matching import MatchingSettings
 from wrframe.analysis.schema.models import RegressionSettings, WeightingSettings
-from wrframe.analysis.schema.monitoring import Cutoff, MonitoringSettings
+from wrframe.analysis.schema.monitoring import MonitoringSettings
 from wrframe.core import arguments
+from wrframe.cutting.as_of import Cutoff
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.hierarchy import hierarchy, labels_of
+from wrframe.endpoints.ordinal import Ordinal
+from wrframe.endpoints.score import scores
 from wrframe.endpoints.time_to_event import TimeToEvent
 from wrframe.errors import DataError
 from wrframe.matching.match import USUAL_SCORES
 from wrframe.models.imputation import ImputeSettings
+from wrframe.reshaping.selection import check_where
+
+_FITTED = {"risk_score": "risk score", "propensity_score": "propensity score"}
 
 
 class Settings:
@@ -35,10 +41,18 @@ class Settings:
             replace(e, label=e.label or (plan.labels or {}).get(e.name)) for e in self.endpoints
         ]
         count = {key: step[key] for step in plan.impute or () for key in step.keys() & {"n"}}
-        self.imputations = [ImputeSettings(**{**count, **step}) for step in plan.impute or ()]
+        self.imputations = [self._imputation({**count, **step}) for step in plan.impute or ()]
         self.labels = labels_of(self.endpoints)
 
         self._move_event_code_to_reshaper()
+
+    def _imputation(self, keys: dict[str, Any]) -> ImputeSettings:
+        """Let a step take the order of its categories from their endpoint."""
+        for endpoint in self.endpoints:
+            is_its_own = isinstance(endpoint, Ordinal) and endpoint.columns == (keys["column"],)
+            if is_its_own and keys.get("method") == "ordinal":
+                keys.setdefault("order", getattr(endpoint, "order", None))
+        return ImputeSettings(**keys)
 
     def _move_event_code_to_reshaper(self) -> None:
         """Let the endpoints' `event_code` reach a reshaper that leaves only 0 and 1 behind."""
@@ -69,6 +83,10 @@ class Settings:
         """The cutoff of the plan's result: its own, or that of its last look."""
         return self.cutoffs[-1] if self.cutoffs else self.plan.cutoff
 
+    def at(self, cutoff: Cutoff) -> Settings:
+        """Return the settings of one look, by itself."""
+        return Settings(replace(self.plan, monitoring=None, cutoff=cutoff, sensitivity=None))
+
     @property
     def first_day(self) -> float:
         """The time of the day of entry. ADaM counts it as day 1."""
@@ -93,6 +111,13 @@ class Settings:
         return list(hierarchy(self.endpoints, self.plan.horizon))
 
     @property
+    def has_crude_regression(self) -> bool:
+        """Whether the regression has only the arm, in a study that was not randomized."""
+        return self.regression is not None and not (
+            self.plan.randomized or self.regression.covariates
+        )
+
+    @property
     def is_weighted(self) -> bool:
         """Whether all pairs are compared with weights on the patients."""
         return self.weighting is not None or self.plan.patient_weights is not None
@@ -108,20 +133,35 @@ class Settings:
             if model
             for name in model.covariates
         ]
-        named += [name for step in self.imputations for name in arguments.listed(step.covariates)]
-        scores = {how.score_name, *USUAL_SCORES}
-        return [name for name in dict.fromkeys(named) if name not in scores]
+        named += self.plan.censoring_covariates or ()
+        fitted = {how.score_name, *USUAL_SCORES}
+        return [name for name in dict.fromkeys(named) if name not in fitted]
+
+    @property
+    def imputation_covariates(self) -> list[str]:
+        """The columns that serve to impute, and are no outcome that the plan knows of."""
+        named = [name for step in self.imputations for name in arguments.listed(step.covariates)]
+        return [name for name in dict.fromkeys(named) if name not in self.outcome_columns]
 
     def label(self, name: str) -> str:
         """Return what to call a column, or a term of the form ``column=level``."""
         labels = self.plan.labels or {}
         column, sign, level = (name, "", "") if name in labels else name.partition("=")
-        return f"{labels[column]}{' = ' * bool(sign)}{level}" if column in labels else name
+        if column not in labels:
+            readers = [e for e in scores(self.endpoints) if e.columns == (name,)]
+            return self.labels[readers[0].name] if readers else _FITTED.get(name, name)
+        return f"{labels[column]} = {level}" if sign else labels[column]
 
     @property
     def outcome_columns(self) -> list[str]:
         """The columns that the endpoints read."""
         return [name for endpoint in self.endpoints for name in endpoint.columns]
+
+    @property
+    def described_columns(self) -> list[str]:
+        """The scores and the covariates, of which tables show the observed values."""
+        measured = [name for score in scores(self.endpoints) for name in score.columns]
+        return list(dict.fromkeys([*measured, *self.covariates, *(self.plan.baseline or ())]))
 
     @property
     def baseline_columns(self) -> list[str]:
@@ -142,23 +182,25 @@ class Settings:
         named += [plan.entry, plan.censoring_covariates]
         named += [model.covariates for model in (self.weighting, self.regression) if model]
         named += [matching.adjust] if isinstance(matching.adjust, str) else []
-        named += [list(self.data.keys.get("where") or ())]
+        named += [list(check_where(self.data.keys.get("where")))]
+        named += [self.weighting.on] if self.weighting else []
         return [name for names in named for name in arguments.listed(names)]
 
     @cached_property
     def columns(self) -> list[str]:
         """Every column of the patient table that the plan reads, but for the id."""
         scored = [name for endpoint in self.score_endpoints for name in endpoint.columns]
-        imputing = [
-            name
-            for own in self.imputations
-            for name in (
-                own.column,
-                *arguments.listed(own.covariates),
-                *arguments.listed(own.unless),
-            )
-        ]
-        return [*self.baseline_columns, *self.outcome_columns, *scored, *imputing]
+        named: list[Any] = [self.plan.censor_at]
+        named += [visit for score in scores(self.endpoints) for visit in score._visits]
+        for step in self.imputations:
+            named += [
+                step.column,
+                *arguments.listed(step.covariates),
+                step.unless,
+                step.like_control,
+            ]
+        others = [name for name in named if isinstance(name, str)]
+        return [*self.baseline_columns, *self.outcome_columns, *scored, *others]
 
     @property
     def fits_risk_score(self) -> bool:

@@ -15,9 +15,10 @@ from wrframe.analysis.schema.keys import blaming
 from wrframe.analysis.settings import Settings
 from wrframe.core import arguments
 from wrframe.core.columns import Table
-from wrframe.core.headers import respell_columns
+from wrframe.core.headers import find_header, respell_columns
 from wrframe.core.labels import locate, value_key
 from wrframe.errors import DataError, few, quote, warn
+from wrframe.expressions.derivation import Derivations
 from wrframe.reading.options import MISSING
 from wrframe.reading.read import read
 from wrframe.reshaping.patient_ids import find_patients
@@ -181,7 +182,7 @@ class Source:
         units[files[0]] = time_units(Table(tables.main), self._data.keys.get("time", "AVAL"))
         for join, df in zip(self._data.joins, tables.joined, strict=True):
             if join.keys["type"] == "events":
-                for time in arguments.listed(join.keys["time"]):
+                for time in set(arguments.listed(join.keys["time"])) - {*join.derived.expressions}:
                     units[join.keys["path"]] = time_units(Table(df), time)
         warn_of_mixed_units(units)
 
@@ -227,32 +228,72 @@ class Source:
                 seen = pd.DataFrame({"id": [*seen["id"], *others[settings.raw_id]]})
         return patients, left_out
 
-    def _join(self, df: pd.DataFrame, joined: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    def _join(
+        self, df: pd.DataFrame, joined: Sequence[pd.DataFrame], done: set[str]
+    ) -> pd.DataFrame:
         for number, (join, table) in enumerate(zip(self._data.joins, joined, strict=True), 1):
             ids = {"id": self._id or "id"}
             if self._settings.raw_id in table.columns:
                 ids["table_id"] = self._settings.raw_id
             df = respell_columns(df, arguments.listed(join.keys.get("followup")))
-            for key in ("where", "change_from"):
-                self._withheld |= identifying(
-                    table, join.keys.get(key), join.keys.get("table_id", ids.get("table_id"))
-                )
+
             with blaming(f"[[data.add]] {number}"):
-                df = join.join(df, table, **ids | join.keywords)
+                keywords = ids | join.keywords
+                table = self._with_derived(table, join.derived, df, keywords)
+                for key in ("where", "change_from"):
+                    self._withheld |= identifying(
+                        table, join.keys.get(key), keywords.get("table_id")
+                    )
+                df = join.join(df, table, **keywords)
+            df = self._derive(df, done)
         return df
+
+    def _derive(self, df: pd.DataFrame, done: set[str], *, is_last: bool = False) -> pd.DataFrame:
+        id = self._id if self._id in df.columns else self._settings.raw_id
+        with blaming("[data.derive]"):
+            return self._data.derived.add(df, id, done, is_last=is_last)
+
+    def _withhold(self, derived: Derivations, df: pd.DataFrame, id: str | None) -> None:
+        for expression in derived.expressions.values():
+            # Once withheld, it stays so, even if a later table lacks the column.
+            if self._withheld.get(expression.text, expression.text) == expression.text:
+                self._withheld |= identifying(df, expression.text, id)
+
+    def _with_derived(
+        self, table: pd.DataFrame, derived: Derivations, patients: pd.DataFrame, ids: dict[str, Any]
+    ) -> pd.DataFrame:
+        """Add a joined table's derived columns, which may also read each row's patient's."""
+        if not derived.expressions:
+            return table
+        table_id = ids.get("table_id") or next(
+            (name for name in (ids["id"], "USUBJID") if name in table.columns), ids["id"]
+        )
+        own_id = "USUBJID" if ids["id"] not in patients and "USUBJID" in patients else ids["id"]
+        owner = find_patients(Table(patients, own_id), Table(table, table_id).ids())
+        wanted = derived.sources(derived.expressions, table.columns) - {*table.columns}
+        both = table.copy(deep=False)
+        for name in filter(None, (find_header(name, patients.columns) for name in wanted)):
+            both[name] = patients[name].array.take(owner, allow_fill=True)
+        both = derived.add(both, table_id, set(), is_last=True)
+        self._withhold(derived, both, table_id)
+        return both
 
     def _make(
         self, tables: _Tables, rows: object, must_reshape: bool
     ) -> tuple[pd.DataFrame, list[Any]]:
         """Return one data set's population, and the arm of each patient outside it."""
         plan = self._settings.plan
-        df, unchosen = (
-            self._choose_rows(tables.main, rows) if rows else (tables.main, tables.main[:0])
-        )
+        done: set[str] = set()  # the derived columns
+        df = self._derive(tables.main, done)
+        self._withhold(self._data.derived, df, self._settings.raw_id)
+        df, unchosen = self._choose_rows(df, rows) if rows else (df, df[:0])
         left_out: list[pd.DataFrame] = []
         if must_reshape:
             df, left_out = self._reshape(replace(tables, main=df))
-        df = respell_columns(self._join(df, tables.joined), self._settings.columns)
+            df = self._derive(df, done)
+        df = self._derive(self._join(df, tables.joined, done), done, is_last=True)
+        self._withhold(self._data.derived, df, self._id)
+        df = respell_columns(df, self._settings.columns)
         table = Table(df, self._id)
         if where := self._data.keys.get("where"):
             self._withheld |= identifying(df, where, self._id)

@@ -32,8 +32,8 @@ WEIGHTS_AS_KNOWN = "The interval takes the weights as known, and so is somewhat 
     " Give the score's covariates to adjust as well."
 )
 POOR_OVERLAP = (
-    "With propensity weights that are neither overlap weights nor trimmed, adjusting for covariates "
-    "can make the interval too narrow."
+    "With propensity weights that are neither overlap weights nor trimmed, adjusting for "
+    "covariates can make the interval too narrow."
 )
 
 
@@ -126,7 +126,7 @@ class Adjustments(Design):
 
     @property
     def _note_on_weights(self) -> str:
-        """Say what adjusting for the score's covariates does, or would do, to weighted intervals."""
+        """What adjusting for the score's covariates does, or would do, to weighted intervals."""
         if not self.adjust:
             return WEIGHTS_AS_KNOWN if self.weights_overlap else ""
         if self.patient_weights is None or self.weights_overlap:

@@ -134,7 +134,7 @@ class AllPairsComparison(Comparison):
     def _why_they_differ(self, tested: Significance) -> str:
         weighs_pairs = tested.method != U_STATISTIC and len(self.sample.strata) > 1
         if weighs_pairs and self.design.weights != "pairs":
-            return 'the test weighs the strata by their pairs, as weights = "pairs" does'
+            return "the test weighs the strata by their pairs, and the estimate does not"
         return super()._why_they_differ(tested)
 
     def homogeneity_test(self) -> Significance:
@@ -219,11 +219,16 @@ class AllPairsComparison(Comparison):
         unknown = np.maximum(table["undecided"] - _rounded_mean(ties), 0)
         return as_frame(table.assign(unknown=unknown))
 
+    def shares_by_patient(self, number: int) -> Floats:
+        """Return the shares of their own pairs that each patient won and lost in one data set."""
+        shares = np.full((len(self.stratum), 2), np.nan)
+        for contest in self.data_sets[number].contests.values():
+            for arm, rows in enumerate(contest.stratum.rows):
+                shares[rows] = contest.own_shares(arm)
+        return shares
+
     def own_shares(self) -> Floats:
-        """Return the shares of their own pairs that each patient won and lost."""
-        shares = np.full((len(self.data_sets), len(self.stratum), 2), np.nan)
-        for own, data in zip(shares, self.data_sets, strict=True):
-            for contest in data.contests.values():
-                for arm, rows in enumerate(contest.stratum.rows):
-                    own[rows] = contest.own_shares(arm)
-        return np.asarray(shares.mean(axis=0))
+        """Return their means over the data sets."""
+        return np.asarray(
+            np.mean([*map(self.shares_by_patient, range(len(self.data_sets)))], axis=0)
+        )

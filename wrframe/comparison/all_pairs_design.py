@@ -49,7 +49,7 @@ def _read_strata(
 
 
 def _standardised(table: Table, names: Sequence[str], counted: Flags) -> tuple[Floats, list[str]]:
-    """Return a row of terms for each patient, standardised over those `counted`, and their names."""
+    """Return each patient's terms, standardised over those `counted`, and the terms' names."""
     matrix, terms = mean_filled_design(table.take(counted), names)
     covariates = np.zeros((len(table), len(terms)))
     covariates[counted] = matrix

@@ -121,6 +121,7 @@ class ComparedData:
             float(np.average(lone, weights=[own.weight for own in sample.strata])),
             events,
             has_score_tests,
+            len(sample.strata),
         )
 
     def on(self, outcomes: Sequence[Outcome], advance: Advance) -> ComparedData:

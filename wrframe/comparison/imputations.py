@@ -79,6 +79,17 @@ def warn_of_incomplete_set(
         )
 
 
+def differs_between_data_sets(stack: Table, name: str, imputation: str | None, arm: str) -> Flags:
+    """Return the rows of a stack whose patient has several values in a column."""
+    keys = pd.DataFrame({"id": stack.ids().array, "arm": stack.column(arm).array})
+    # Two eyes of one arm are told apart by their order.
+    number = stack.groups([imputation] if imputation else [], None)
+    keys["eye"] = keys.groupby([number, "id", "arm"], observed=True).cumcount()
+    values = pd.Series(factorize(stack.column(name))[0])
+    by_patient = values.groupby([keys[key] for key in keys], observed=True)
+    return np.asarray(by_patient.transform("nunique") > 1)
+
+
 class Imputed(NamedTuple):
     """A score's values, with a row for each data set, and which of them were imputed."""
 

@@ -92,9 +92,8 @@ def _has_lost_rows(table: Table, result: Ints, sets: Ints, n_controls: Ints) -> 
         return table.numbers(SET_CONTROLS) > n_controls
     # An older table tells only by its scores, which add up to 0 in a set with one treated patient.
     scores = table.numbers(CONTROL_SCORE) + np.array([1, -1, 0])[result] / n_controls
-    return (np.abs(np.bincount(sets, scores)) > 1e-3)[sets] & (
-        np.bincount(sets)[sets] == n_controls
-    )
+    has_one_treated = np.bincount(sets)[sets] == n_controls
+    return np.asarray(has_one_treated & (np.abs(np.bincount(sets, scores)) > 1e-3)[sets])
 
 
 def _read_sets(table: Table, result: Ints) -> MatchedPairs:

@@ -11,10 +11,11 @@ import numpy as np
 
 from wrframe.comparison.adjustments import STRATUM_WEIGHTS
 from wrframe.core.arrays import Flags, Floats, Ints
-from wrframe.errors import DataError, few, plural
+from wrframe.errors import DataError, plural, remedy
 from wrframe.inference.estimates import Linearisation
 from wrframe.inference.influence import CaseWeights, Influence
 from wrframe.models.covariates import independent_columns
+from wrframe.models.fitting import few_terms
 
 _TOO_MANY_TERMS = "There are too few patients or clusters for the covariates."
 
@@ -138,11 +139,8 @@ class StratifiedArms:
             return _Units(total, total - 1)
         within_strata = sum(len(ours | theirs) for ours, theirs in clusters) == total
         if within_strata and any(len(own) < 2 for both in clusters for own in both):
-            why = (
-                "In some stratum an arm lies in only one cluster, so it has no variance. Drop "
-                "strata."
-            )
-            return _Units(why_undefined=why)
+            why = "In some stratum an arm lies in only one cluster, so it has no variance."
+            return _Units(why_undefined=why + remedy(" Drop strata."))
         residual_df = total - 2 * (len(strata) if within_strata else 1)
         why = "" if residual_df > 0 else "There are too few clusters for a variance."
         return _Units(total, residual_df, why)
@@ -197,8 +195,8 @@ class StratifiedArms:
             )
         if lost := [name for place, name in enumerate(names) if place not in self._imbalance[1]]:
             raise DataError(
-                f"Covariate {few(lost)} is collinear with the arm, the strata, the clusters or the "
-                "other covariates: it adds nothing to them. Leave it out of adjust."
+                f"Covariate {few_terms(lost)} is collinear with the arm, the strata, the clusters "
+                "or the other covariates: it adds nothing to them. Leave it out of adjust."
             )
 
     def pool(self, each: Callable[[Stratum], Influence]) -> Linearisation:

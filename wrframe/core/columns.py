@@ -186,8 +186,8 @@ class Table:
         self.refuse(pd.isna(ids.array), "The patient id is missing", "Give every row an id.")
         if not ids.is_unique:
             fault = (
-                f"Column {quote(ids.name)} has duplicate ids"
-                f"{confidential(': ' + few(ids[ids.duplicated()].unique()))}."
+                f"Column {quote(ids.name)} has duplicate "
+                f"ids{confidential(': ' + few(ids[ids.duplicated()].unique()))}."
             )
             arms = self.column(arm) if arm and arm in self else pd.Series(np.nan, ids.index)
             if arms.notna().all() and pd.MultiIndex.from_arrays([ids, arms]).is_unique:

@@ -81,4 +81,4 @@ def flagged(table: Table, flag: str) -> Flags:
     """Return the rows that such a column flags: none, if there is no such column."""
     if flag not in table:
         return np.zeros(len(table), dtype=bool)
-    return table.indicator(flag, "Correct the flag, or remove its column.") == 1
+    return np.asarray(table.indicator(flag, "Correct the flag, or remove its column.") == 1)

@@ -54,9 +54,10 @@ class Notes(str):
         notes.parts = distinct
         return notes
 
-    def without(self, kind: str) -> Notes:
+    def without(self, *kinds: str) -> Notes:
         """Return the notes of other kinds."""
-        return Notes(*(part for part in self.parts if part.kind != kind))
+        plain = set(map(Message, kinds))
+        return Notes(*(part for part in self.parts if Message(part.kind) not in plain))
 
     def for_journal(self) -> Notes:
         """Return the notes with the methods' proper names, and without advice in Python."""

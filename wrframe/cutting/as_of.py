@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from wrframe.core import arguments
-from wrframe.core.arrays import Floats
+from wrframe.core.arrays import Flags, Floats
 from wrframe.core.columns import Table
 from wrframe.cutting.columns import cut_at, is_after
 from wrframe.endpoints.base import Endpoint
@@ -62,7 +62,7 @@ def _days_since_entry(table: Table, entry: str, cutoff: datetime.date) -> Floats
     dates = dates.dt.tz_localize(None)
     if not isinstance(cutoff, datetime.datetime):  # a date stands for its whole day
         dates = dates.dt.normalize()
-    return ((pd.Timestamp(cutoff) - dates) / pd.Timedelta(days=1)).to_numpy(dtype=float)
+    return np.asarray((pd.Timestamp(cutoff) - dates) / pd.Timedelta(days=1), dtype=float)
 
 
 def _doubt_of_unit(time: Floats, is_censored: Any, since_entry: Floats) -> str:
@@ -100,7 +100,7 @@ def _warn_of_unit(
             warn(grave(f"{doubt}, so the times of {quote(endpoint.name)} may not be in {stated}."))
 
 
-def times_since_entry(
+def _times_since_entry(
     table: Table, cutoff: Cutoff, entry: str, unit: str | None, first_day: float
 ) -> tuple[Floats, float]:
     """Return each patient's time from entry to the cutoff, and `first_day`, both in `unit`."""
@@ -118,6 +118,25 @@ def times_since_entry(
         since_entry = float(cutoff) - table.numbers(entry)
     table.refuse(np.isnan(since_entry), f"The entry {quote(entry)} is missing", "Fill it in.")
     return since_entry, arguments.non_negative("first_day", first_day) / (days or 1)
+
+
+def cut_as_of(
+    df: pd.DataFrame,
+    endpoints: Sequence[Endpoint],
+    cutoff: Cutoff,
+    entry: str,
+    unit: str | None,
+    first_day: float,
+    id: str | None,
+) -> tuple[Frame, Flags]:
+    """Return the frame of `as_of`, and which rows it holds."""
+    table = Table(df, id)
+    since_entry, offset = _times_since_entry(table, cutoff, entry, unit, first_day)
+    if not (entered := ~is_after(-since_entry, np.zeros(len(df)))).any():
+        raise DataError(f"Nobody had entered by the cutoff {cutoff}. Check {quote(entry)}.")
+    _warn_of_unit(table, endpoints, since_entry, days_in(unit))
+    at = np.maximum(since_entry[entered], 0) + offset
+    return cut_at(df[entered], endpoints, at, id, due=False), entered
 
 
 def as_of(
@@ -167,10 +186,4 @@ def as_of(
     >>> len(early), int(early.death_event.sum()), int(udca.death_event.sum())
     (161, 7, 16)
     """
-    table, ranking = Table(df, id), hierarchy(endpoints)
-    since_entry, offset = times_since_entry(table, cutoff, entry, unit, first_day)
-    if not (entered := ~is_after(-since_entry, np.zeros(len(df)))).any():
-        raise DataError(f"Nobody had entered by the cutoff {cutoff}. Check {quote(entry)}.")
-    _warn_of_unit(table, ranking, since_entry, days_in(unit))
-    at = np.maximum(since_entry[entered], 0) + offset
-    return cut_at(df[entered], ranking, at, id, due=False)
+    return cut_as_of(df, hierarchy(endpoints), cutoff, entry, unit, first_day, id)[0]

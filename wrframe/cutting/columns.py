@@ -95,7 +95,7 @@ def _histories(table: Table, endpoint: Recurrent, at: Floats) -> Columns:
 
 
 def with_first_events(endpoints: Sequence[Endpoint], table: Table) -> list[Endpoint]:
-    """Add the time to each recurrent endpoint's first event, which the reshapers write beside it."""
+    """Add the time to each recurrent endpoint's first event, if the table has that too."""
     firsts = (TimeToEvent(e.name) for e in endpoints if isinstance(e, Recurrent))
     return [*endpoints, *(first for first in firsts if all(c in table for c in first.columns))]
 

@@ -24,8 +24,8 @@ from wrframe.errors import counted, grave, quote, remedy, warn
 _NOTABLE_MISSING = 0.1
 _SHRINKS = (
     " With over a tenth of the survivors lacking it, that draws the net benefit towards 0, even "
-    "if values are missing at random. For all pairs, fill it with impute (in a plan, [[impute]])."
-)
+    "if values are missing at random."
+) + remedy(" For all pairs, fill it with impute (in a plan, [[impute]]).")
 Read: TypeAlias = Sequence[tuple[Endpoint, Outcome]]
 
 

@@ -93,11 +93,12 @@ def event_name(endpoint: Endpoint) -> str:
 
 
 def time_to_first(endpoints: Sequence[Timed]) -> str:
-    """Name the outcome of a Cox model."""
-    first = "the first of " if len(endpoints) > 1 or endpoints[0]._repeats else ""
-    return f"the time to {first}{listing(map(event_name, endpoints))}"
+    """Name the outcome of a Cox model, in words that are true of a label such as "Survival"."""
+    first = "first " if len(endpoints) > 1 or endpoints[0]._repeats else ""
+    return f"the time to the {first}event of {listing(map(event_name, endpoints), 'or')}"
 
 
 def rule_in_words(endpoint: Endpoint, time_unit: str | None) -> str:
     """Say how an endpoint decides a pair."""
-    return endpoint._rule(time_unit) + ", with a missing value worst" * endpoint._missing_is_worst
+    missing = ", with a missing value worst" if endpoint._missing_is_worst else ""
+    return endpoint._rule(time_unit) + missing

@@ -203,5 +203,5 @@ def last_decides_some(outcomes: Sequence[Outcome], rows: Ints, opponents: Ints) 
         in_order = known[np.argsort(last.question(0, known)[0], kind="stable")]
         places = np.linspace(0, len(known) - 1, min(len(known), _MOST_PROBED))
         sides.append(in_order[places.round().astype(int)])
-    decided = [0, *(np.count_nonzero(won | lost) for won, lost in grids_so_far(outcomes, *sides))]
+    decided = [0, *(int(np.sum(won | lost)) for won, lost in grids_so_far(outcomes, *sides))]
     return bool(decided[-1] > decided[-2])

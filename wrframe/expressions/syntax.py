@@ -19,12 +19,12 @@ _CONTEXT = 40  # characters shown either side of a fault
 _QUOTED = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]+`""")
 _OF_ONE = ("abs", "log", "is_missing", "year", "date")
 _OF_SEVERAL = ("min", "max", "first_known")
-_OPERATIONS = {
+_OPERATIONS: dict[type, str] = {
     **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"},
     **{ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="},
     **{ast.And: "and", ast.Or: "or", ast.Not: "not", ast.USub: "negative", ast.UAdd: "positive"},
 }
-_ADVICE = {
+_ADVICE: dict[type, str] = {
     **dict.fromkeys((ast.BitAnd, ast.BitOr, ast.Invert), "Write and, or and not as words."),
     **dict.fromkeys((ast.Is, ast.IsNot), "Use == or is_missing()."),
     **dict.fromkeys((ast.In, ast.NotIn), "After in comes a list, such as ['A', 'B']."),
@@ -123,9 +123,9 @@ class Parser:
             return Node(name, span, tuple(self._convert(item, level + 1) for item in operands))
 
         def comparison(left: ast.expr, operator: ast.cmpop, right: ast.expr) -> Node:
-            is_list = isinstance(right, ast.List | ast.Tuple)
-            if is_list and isinstance(operator, ast.In | ast.NotIn) and right.elts:
-                among = operation("in", left, *right.elts)
+            items = right.elts if isinstance(right, ast.List | ast.Tuple) else []
+            if items and isinstance(operator, ast.In | ast.NotIn):
+                among = operation("in", left, *items)
                 return among if isinstance(operator, ast.In) else Node("not", span, (among,))
             return operation(operator, left, right)
 
@@ -175,7 +175,9 @@ class Parser:
         elif name != "date":
             return call
         else:
-            written = call.operands[0].value if call.operands[0].operation == "constant" else None
+            written: Any = (
+                call.operands[0].value if call.operands[0].operation == "constant" else None
+            )
             try:
                 return Node("constant", call.span, value=datetime.date.fromisoformat(written))
             except (TypeError, ValueError):

@@ -70,7 +70,7 @@ def _log_first_crossing(boundary: float, root: Floats, earlier: Sequence[float])
 
 
 def next_boundary(correlation: Floats, earlier: Sequence[float], spent: float, due: float) -> float:
-    """Return the c at which first crossing at the last look of `correlation` raises `spent` to `due`."""
+    """Return the boundary at which the last look of `correlation` raises `spent` to `due`."""
     if not due > spent:
         return math.inf
     # It lies between the boundary of one single look and that of a look independent of the others.

@@ -47,7 +47,7 @@ class Inference:
     @property
     def note(self) -> str:
         """What every result of the design says of itself."""
-        return CONFOUNDED * self.is_confounded
+        return CONFOUNDED if self.is_confounded else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,12 +111,24 @@ class Comparison:
         null = design.null if found.estimand == RATIO else ESTIMANDS[found.estimand].null
         above = found.lower > null and design.alternative != "less"
         below = found.upper < null and design.alternative != "greater"
-        rejects = design.rejects(tested.pvalue, found.confidence_level)
-        if (above or below) == rejects or math.isnan(found.lower) or math.isnan(tested.pvalue):
+        concluded = self.direction(tested, found.confidence_level)
+        if concluded in (None, int(above) - int(below)) or math.isnan(found.lower):
             return tested
         return replace(
             tested, note=Notes(tested.note, note(DISAGREE, self._why_they_differ(tested)))
         )
+
+    def direction(self, tested: Significance, confidence_level: float | None = None) -> int | None:
+        """Return 1 or -1 if a test shows a ratio above or below its null, 0 if not, or None."""
+        if math.isnan(tested.pvalue):
+            return None
+        if not self.design.rejects(tested.pvalue, confidence_level):
+            return 0
+        # A binomial test's statistic is a count. Any other has the sign of what it shows.
+        lead = float(self.shares.mean @ [1, -self.design.null])
+        if tested.method not in ("exact", "mid-p"):
+            lead = tested.statistic
+        return 1 if lead > 0 else -1
 
     def _why_they_differ(self, tested: Significance) -> str:
         return "they rest on different approximations"

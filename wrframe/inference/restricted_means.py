@@ -28,8 +28,8 @@ class _Curve:
     """One arm's curve for one state, and what its patients do to an integral of it."""
 
     def __init__(self, first: FirstEvent, rows: Ints, weights: Floats) -> None:
-        self._time, self._event, competing = (column[rows] for column in first)
-        self._ended, self._weights = self._event | competing, weights
+        self._time, self._event = first.time[rows], first.event[rows]
+        self._ended, self._weights = self._event | first.competing[rows], weights
         self.fit = fit = KaplanMeier.fit(self._time, self._ended, weights)
         place = np.searchsorted(fit.times, self._time[self._event])
         self._hazard = np.bincount(place, weights[self._event], len(fit.times)) / fit.at_risk
@@ -37,9 +37,8 @@ class _Curve:
 
     def at(self, times: Floats) -> Floats:
         """Return the share that has not had the event."""
-        return (
-            1 - np.append(0, self._steps.cumsum())[np.searchsorted(self.fit.times, times, "right")]
-        )
+        passed = np.searchsorted(self.fit.times, times, "right")
+        return np.asarray(1 - np.append(0, self._steps.cumsum())[passed])
 
     def influence(self, grid: Floats, areas: Floats) -> Floats:
         """Return each patient's influence on an integral of S g, given g's area by step.

@@ -13,6 +13,7 @@ import numpy as np
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats
 from wrframe.core.notes import Notes, note
+from wrframe.errors import grave, remedy
 from wrframe.inference import intervals
 from wrframe.inference.estimands import BENEFIT, ESTIMANDS, RATIO
 from wrframe.inference.estimates import OnScale
@@ -32,11 +33,11 @@ _FEW_EVENTS = 5
 ALL_PAIRS_METHODS = (U_STATISTIC, DEFAULT_METHOD)
 _LONE_PATIENTS = (
     "Over a tenth of the weight lies in strata where an arm has one patient, who shows no "
-    "variance. Analyse such sets with compare and matched_set."
+    "variance." + remedy(" Analyse such sets with compare and matched_set.")
 )
 _UNDEFINED = "The U-statistic standard error, interval and test are undefined"
 _TOO_NARROW = (
-    "With so few patients in an arm, U-statistic intervals are too narrow and p-values too small"
+    "With so few patients in {}, U-statistic intervals are too narrow and p-values too small"
 )
 
 
@@ -68,6 +69,7 @@ class SampleSize(NamedTuple):
     lone_share: float
     events: tuple[int, int] | None
     has_score_tests: bool
+    n_strata: int
 
 
 @dataclass(frozen=True)
@@ -121,10 +123,11 @@ class AllPairsShares(Shares):
             )
         ending = "; prefer the {} test." if size.has_score_tests else "."
         if size.shortfall > _NOTABLE_SHORTFALL:
-            return Notes(note(_TOO_NARROW + ending, other_test), instead)
+            where = "each stratum's arms" if size.n_strata > 1 else "an arm"
+            return Notes(note(grave(_TOO_NARROW + ending), where, other_test), instead)
         if size.events is not None and min(size.events) < _FEW_EVENTS:
             doubt = "With so few events in an arm, U-statistic intervals and p-values are doubtful"
-            return Notes(note(doubt + ending, other_test), instead)
+            return Notes(note(grave(doubt + ending), other_test), instead)
         return ""
 
     def symmetric_limits(self, base: str, quantile: float) -> Floats:
@@ -169,7 +172,7 @@ class AllPairsShares(Shares):
         else:
             limits = self._mover_limits(row.base, confidence_level)
             caution = self._why_no_mover
-            if self.size.has_score_tests and self.caution(estimand):
+            if self.size.has_score_tests and self.size.n_strata == 1 and self.caution(estimand):
                 caution = Notes(
                     caution,
                     note("In so small a trial, prefer the {} test.", term(FINKELSTEIN_SCHOENFELD)),

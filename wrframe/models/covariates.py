@@ -13,7 +13,8 @@ from wrframe.core import arguments
 from wrframe.core.arrays import Flags, Floats, Ints, Names
 from wrframe.core.columns import DECLARE_MISSING, Table, as_number
 from wrframe.core.labels import natural_order
-from wrframe.errors import DataError, few, quote, remedy, warn
+from wrframe.errors import DataError, confidential, few, quote, remedy, warn
+from wrframe.models.fitting import few_terms
 
 _MOST_CATEGORIES = 200
 _MOST_NUMERIC_CATEGORIES = 10
@@ -170,8 +171,8 @@ def refuse_collinear(matrix: Floats, names: list[str]) -> None:
     for position, name in enumerate(names):
         if position not in kept:
             raise DataError(
-                f"{quote(name)} is collinear with {few(names[:position])}: it adds nothing to "
-                "them. Leave one out."
+                f"{few_terms([name])} is collinear with {few_terms(names[:position])}: it adds "
+                "nothing to them. Leave one out."
             )
 
 
@@ -211,7 +212,7 @@ def refuse_empty_cell(
                 else quote(covariate.categories[int(code)])
             )
             raise DataError(
-                f"Level {category} of covariate {quote(covariate.name)} has {lack}, so its "
-                "coefficient is infinite. Merge it with another level, leave the covariate out, "
-                "or set a penalizer such as 0.1."
+                f"Level{confidential(f' {category}')} of covariate {quote(covariate.name)} has "
+                f"{lack}, so its coefficient is infinite. Merge it with another level, leave the "
+                "covariate out, or set a penalizer such as 0.1."
             )

@@ -5,18 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from wrframe.core.arrays import Floats
-from wrframe.errors import DataError, few
+from wrframe.errors import DataError, confidential, join_few
 
 # A standard error of this many log units per usual spread is the sign of an infinite coefficient.
 RUNAWAY_SE = 100
 _ENOUGH_ROWS = 10_000
 
 
+def few_terms(names: list[str]) -> str:
+    """Quote some terms of a model. A factor's levels may name patients, so no report has them."""
+    pieces = (name.partition("=") for name in names)
+    return join_few(
+        (f"'{name}{confidential(sign + level)}'" for name, sign, level in pieces), len(names)
+    )
+
+
 def diverged(model: str, names: list[str]) -> DataError:
     """Return the error for a model whose coefficients run to infinity."""
     return DataError(
-        f"The {model} model has no finite fit: {few(names)} can predict its outcome perfectly. "
-        "Use fewer covariates, or set a penalizer such as 0.1."
+        f"The {model} model has no finite fit: {few_terms(names)} can predict its outcome "
+        "perfectly. Use fewer covariates, or set a penalizer such as 0.1."
     )
 
 

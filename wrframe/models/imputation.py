@@ -145,7 +145,7 @@ def _marked(table: Table, text: str | None, key: str, among: Flags) -> Flags:
         return np.zeros(len(table), dtype=bool)
     marks = with_expression(table, text, key).indicator(text, f"{key} must be true or false.")
     table.refuse(among & np.isnan(marks), f"{quote(text)} is missing", "Fill it in.")
-    return marks == 1
+    return np.asarray(marks == 1)
 
 
 def _control_arm(table: Table, arm: str, codes: Ints, control: Labels) -> int:
@@ -227,7 +227,7 @@ def _draw(
 ) -> tuple[Any, Flags]:
     """Return the stack's column with its gaps filled, and which they were."""
     is_ordinal = how.method == "ordinal"
-    drawn = np.arange(len(stack)) if is_ordinal else Table(stack).numbers(how.column)
+    drawn: Any = np.arange(len(stack)) if is_ordinal else Table(stack).numbers(how.column)
     is_imputed = np.zeros(len(stack), dtype=bool)
     streams: dict[Any, np.random.Generator] = {}
     observed = {}

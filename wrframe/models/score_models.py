@@ -72,7 +72,8 @@ def fit_proportional_odds(x: Floats, category: Ints, weights: Floats) -> tuple[F
 
     def by_cut(of_upper: Floats, of_lower: Floats) -> Floats:
         """Sum for each cut over the patients just below it and those just above."""
-        return np.bincount(category, of_upper)[:-1] + np.bincount(category, of_lower)[1:]
+        below, above = np.bincount(category, of_upper), np.bincount(category, of_lower)
+        return np.asarray(below[:-1] + above[1:], dtype=float)
 
     for _ in range(_MOST_STEPS):
         upper, lower = _chances(theta[:k], x @ theta[k:], category)

@@ -27,7 +27,7 @@ def check_terms(covariates: Names, missing: object, splines: Names | None) -> li
 
 
 def _spline(covariate: Covariate, values: Floats) -> list[Covariate]:
-    """Return the three terms of a natural cubic spline, which is straight beyond its outer knots."""
+    """Return the three terms of a natural cubic spline, which is straight beyond its knots."""
     if covariate.categories is not None:
         raise DataError(f"splines names {quote(covariate.name)}, which holds categories.")
     observed = covariate.values[~np.isnan(covariate.values)]

@@ -57,7 +57,7 @@ def _record(pvalue: float, tally: Tally, shares: Floats | None = None) -> Record
 
 def _matched(settings: Settings, designs: Designs) -> Record:
     """Match and compare in arrays, since making the two frames would double a trial's time."""
-    design, _, trial = designs
+    design, trial = designs.matched, designs.patients
     assert design is not None
     table = Table(trial, design.id)
     matcher = design.matcher(trial, design.arms(trial))
@@ -122,9 +122,8 @@ def _for_simulation(plan: Plan, design: TrialDesign) -> Plan:
     if beyond := [key for key in _CANNOT_SIMULATE if getattr(plan, key) is not None]:
         raise DataError(
             f"simulate_power cannot simulate the plan's {few(beyond)}: its patients are "
-            f"independent, "
-            "unweighted and fully observed. Remove that from the plan, and allow for it by other "
-            "means."
+            "independent, unweighted and fully observed. Remove that from the plan, and allow for "
+            "it by other means."
         )
     if extra := [
         key for key in ("subgroups", "horizons", "separately", "sensitivity") if getattr(plan, key)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -99,7 +100,7 @@ _BOUNDS = {"<0.1%": "0.001", ">99.9%": "0.999"}
 
 
 def _count(value: float) -> str:
-    return fixed(value, 0, ",")
+    return "" if math.isnan(value) else fixed(value, 0, ",")
 
 
 COUNT = replace(Style.of(_count), groups_thousands=True)
@@ -220,9 +221,10 @@ class FigureBlock:
 
 @dataclass(frozen=True)
 class Bullets:
-    """A list of remarks."""
+    """A list of remarks. References are set small."""
 
     items: Sequence[str]
+    is_small: bool = False
 
 
 @dataclass(frozen=True)
@@ -256,6 +258,37 @@ class Document:
     def number(self, block: TableBlock | FigureBlock) -> int:
         """Return a table's or a figure's number, which is the same in every format."""
         return self._numbers[id(block)]
+
+
+def said_once(groups: Iterable[Sequence[Block]]) -> list[list[Block]]:
+    """Take out of each note and paragraph the sentences that an earlier block has said."""
+    said: set[str] = set()
+
+    def fresh(texts: Iterable[str]) -> list[str]:
+        kept = []
+        for text in texts:
+            sentences = re.split(r"(?<!et al\.)(?<=\.) (?=[A-Z])", text)
+            new = [sentence for sentence in sentences if sentence.casefold() not in said]
+            # A note may start with the names of its rows, and a caution with that word.
+            is_repeat = len(sentences) == 1 and text.partition(": ")[2].casefold() in said
+            said.update(map(str.casefold, [*sentences, sentences[0].removeprefix("Caution: ")]))
+            if new and not is_repeat:
+                kept.append(" ".join(dict.fromkeys(new)))
+        return kept
+
+    def trimmed(block: Block) -> list[Block]:
+        match block:
+            case TableBlock():
+                return [replace(block, notes=fresh(block.notes))]
+            case FigureBlock(table=TableBlock() as table):
+                return [replace(block, table=replace(table, notes=fresh(table.notes)))]
+            case Bullets(is_small=False):
+                return [Bullets(fresh(block.items))]
+            case str():
+                return [*fresh([block])]
+        return [block]
+
+    return [[kept for block in blocks for kept in trimmed(block)] for blocks in groups]
 
 
 def tables_in(blocks: Iterable[Block]) -> list[TableBlock]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from wrframe.core.arrays import Floats
 from wrframe.core.formats import format_confidence, format_share, to_precision_of
-from wrframe.core.notes import Notes
+from wrframe.core.notes import Note, Notes
 from wrframe.inference.estimands import ESTIMANDS
 from wrframe.inference.names import interval_name, name_of_test
 from wrframe.inference.results import Tally, shares_of_tally
@@ -124,15 +124,16 @@ def share_columns(frame: pd.DataFrame) -> list[Column]:
 def notes_by_row(
     names: Sequence[str], notes: Iterable[str], *, for_journal: bool = True
 ) -> list[str]:
-    """Return what all the rows' notes say, then what else each says, with the rows concerned."""
-    said = [(Notes(own).for_journal() if for_journal else Notes(own)).parts for own in notes]
-    common = [part for part in said[0] if all(part in own for own in said)]
-    rows: dict[str, list[str]] = {}
-    for name, own in zip(names, said, strict=True):
-        if rest := Notes(*(part for part in own if part not in common)):
-            rows.setdefault(rest, []).append(name)
-    shared: list[str] = [Notes(*common)] if common else []
-    return shared + [f"{'; '.join(dict.fromkeys(named))}: {rest}" for rest, named in rows.items()]
+    """Return each thing that the rows' notes say, once, after the names of the rows concerned."""
+    concerned: dict[Note, list[str]] = {}
+    for name, row_notes in zip(names, notes, strict=True):
+        for part in (Notes(row_notes).for_journal() if for_journal else Notes(row_notes)).parts:
+            concerned.setdefault(part, []).append(name)
+    by_rows: dict[str, list[Note]] = {"": []}
+    for part, rows in concerned.items():
+        prefix = "" if len(rows) == len(names) else f"{'; '.join(dict.fromkeys(rows))}: "
+        by_rows.setdefault(prefix, []).append(part)
+    return [prefix + Notes(*parts) for prefix, parts in by_rows.items() if parts]
 
 
 def summary(frame: pd.DataFrame, caption: str = "", *, for_journal: bool = False) -> TableBlock:

@@ -171,7 +171,7 @@ class _Writer:
                 self._figure(block)
             case Bullets():
                 for item in block.items:
-                    self.paragraph(item, "List Bullet")
+                    self.paragraph(item, "Table Note" if block.is_small else "List Bullet")
             case Listing():
                 self.paragraph(block.text.rstrip(), "Listing")
             case _:

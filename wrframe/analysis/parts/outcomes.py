@@ -1,27 +1,25 @@
-"""What was observed in each arm."""
+"""The outcomes by arm: in numbers, as curves, and by each endpoint's conventional result."""
 
 from __future__ import annotations
 
 import math
-from functools import cached_property
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from wrframe.analysis.cohort import Cohort, conventional_row
-from wrframe.analysis.parts.base import Part
+from wrframe.analysis.findings import outcomes
+from wrframe.analysis.parts.words import in_unit, row_notes, versus, whom, with_interval
+from wrframe.analysis.results import MATCHED
+from wrframe.analysis.run import Run
 from wrframe.core.arrays import Flags
-from wrframe.core.columns import Table
-from wrframe.core.formats import listing, with_unit
+from wrframe.core.formats import cite_pvalue, listing, with_unit
 from wrframe.endpoints.base import Measure
-from wrframe.endpoints.hierarchy import first_event
-from wrframe.endpoints.score import scores
-from wrframe.endpoints.timed import adverse_events, deaths, single_events
-from wrframe.errors import collect_warnings
-from wrframe.frame import Frame
+from wrframe.endpoints.hierarchy import event_name, time_to_first
+from wrframe.endpoints.timed import Timed, adverse_events, deaths, timed
+from wrframe.errors import DataError, plural, quote, suggest
 from wrframe.inference.quantiles import quantiles
-from wrframe.inference.results import result_table
 from wrframe.matching.balance import moments
 from wrframe.reporting import tables
 from wrframe.reporting.blocks import (
@@ -33,11 +31,16 @@ from wrframe.reporting.blocks import (
     SHARE,
     Block,
     Column,
+    FigureBlock,
     Numbers,
     TableBlock,
 )
-from wrframe.reporting.tables import notes_by_row
+from wrframe.reporting.curves import draw_events
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CURVES = 3
 _MEASURES = {
     "hazard_ratio": "Hazard ratio",
     "rate_ratio": "Rate ratio",
@@ -48,133 +51,145 @@ _MEASURES = {
 }
 
 
-def _sum_up(measure: Measure, cohort: Cohort, arm: Flags) -> Numbers:
+def _cell(run: Run, measure: Measure, arm: Flags) -> Numbers:
     known = arm & ~np.isnan(measure.values)
-    values, weights = measure.values[known], cohort.weights[known]
+    values, weights = measure.values[known], run.cohort.weights[known]
     mean, variance = moments(values, weights, binary=False)
     match measure.statistic:
         case "count":
-            return SHARE(mean) if cohort.is_weighted else COUNT_AND_SHARE(values.sum(), mean)
+            return SHARE(mean) if run.cohort.is_weighted else COUNT_AND_SHARE(values.sum(), mean)
         case "total":
             return COUNT(values.sum())
         case "mean":
             return MEAN_AND_SD(mean, math.sqrt(variance))
-    return MEASUREMENT(quantiles(values, weights, [0.5])[0] if known.any() else math.nan)
+    return MEASUREMENT(quantiles(values, weights, [0.5])[0])
 
 
-class OutcomesPart(Part):
-    """Each endpoint's outcomes by arm."""
-
-    heading = "Outcomes by arm"
-
-    def _deaths(self, table: Table) -> tuple[Flags, str]:
-        """Return who died, and what to call that. The first endpoint serves if none is named so."""
-        endpoints = self.settings.cut_endpoints
-        named = deaths(endpoints)
-        fatal = named or adverse_events(single_events(endpoints[:1]))
-        if not fatal:
-            return np.zeros(len(table), dtype=bool), ""
-        fate = "died" if named else f"had {self.settings.labels[fatal[0].name]}"
-        return first_event(fatal, table)[1], fate
-
-    def _observed(self, cohort: Cohort) -> TableBlock:
-        table = cohort.table
-        (died, fate) = self._deaths(table)
-        names = []
-        measures = []
-        for endpoint in self.settings.cut_endpoints:
-            own = endpoint._observed(table)
-            missing = np.isnan(own[0].values)
-            for name, who in ((f"No value: {fate}", missing & died), ("Missing", missing & ~died)):
-                own += [Measure(name, "total", who.astype(float))] if who.any() else []
-            names += [self.settings.labels[endpoint.name], *[""] * (len(own) - 1)]
-            measures += own
-        columns = [
-            Column("Endpoint", names),
-            Column("Measure", [measure.name for measure in measures]),
+def _observed(run: Run) -> TableBlock:
+    cohort, endpoints = run.cohort, run.settings.cut_endpoints
+    after = "died" if deaths(endpoints) else "had the first endpoint's event"
+    reasons = ("Not yet due", "Imputed", f"No value: {after}", "Missing")
+    names, measures, seen = [], [], set()
+    is_per_patient = sum(map(np.sum, cohort.arms)) == sum(run.account.analysed[:2])
+    for endpoint in endpoints:
+        rows, gaps = outcomes.observed(run)[endpoint.name]
+        # An outcome that stands at two levels, with two margins, is shown once.
+        if (same := (endpoint.columns, *(row.values.tobytes() for row in rows))) in seen:
+            continue
+        seen.add(same)
+        rows = rows + [
+            Measure(reason, "total", who.astype(float))
+            for reason, who in zip(reasons, gaps, strict=True)
+            if (who & (cohort.weights > 0)).any()
         ]
-        for name, arm in zip(self.run.arm_names, cohort.arms, strict=True):
-            columns.append(
-                Column(
-                    f"{name} (n = {arm.sum():,})",
-                    [_sum_up(measure, cohort, arm) for measure in measures],
-                )
-            )
-        horizon = (
-            f", up to {with_unit(self.plan.horizon, self.plan.time_unit)}"
-            if self.plan.horizon
-            else ""
-        )
-        notes = ["Shares, means and medians are weighted, and counts are not."] * cohort.is_weighted
-        caption = f"Outcomes of {self.whom(cohort)}{horizon}."
-        return TableBlock(caption, columns, notes + self.describing(cohort, of_scores=True))
+        names += [run.settings.labels[endpoint.name], *[""] * (len(rows) - 1)]
+        measures += rows
+    texts = [m.name if is_per_patient else m.name.replace("Patients", "Periods") for m in measures]
+    columns = [Column("Endpoint", names), Column("Measure", texts)]
+    for name, arm in zip(run.arm_names, cohort.arms, strict=True):
+        size = f"n = {arm.sum():,}" if is_per_patient else plural(int(arm.sum()), "period")
+        columns.append(Column(f"{name} ({size})", [_cell(run, m, arm) for m in measures]))
+    horizon = (
+        f", up to {with_unit(run.plan.horizon, run.plan.time_unit)}" if run.plan.horizon else ""
+    )
+    notes = (
+        ["Shares, means and medians are weighted, and counts are not."]
+        if cohort.is_weighted
+        else []
+    )
+    if any(gaps.imputed.any() for _, gaps in outcomes.observed(run).values()):
+        notes.append("The figures of a score are of the values that were observed.")
+    return TableBlock(f"Outcomes of {whom(run)}{horizon}.", columns, notes, "outcomes")
 
-    @cached_property
-    def _conventional(self) -> list[Frame]:
-        """Each endpoint's own result, in each cohort."""
-        level = self.plan.confidence_level
-        with collect_warnings(silent=True):  # the run itself has raised them
-            return [
-                result_table(
-                    [conventional_row(e, cohorts, level) for e in self.settings.cut_endpoints]
-                )
-                for cohorts in self.run.cohorts
-            ]
 
-    def _followed(self, cohort: Cohort) -> list[str]:
-        """Say which of the plan's choices the conventional results follow."""
-        design, is_matched = self.run.all_pairs.design, cohort.name == "matched"
-        choices = (
-            ("the matching", self.settings.has_pairs, is_matched),
-            ("the strata", design.strata, not is_matched),
-            ("the weights", design.patient_weights, cohort.name == "weighted"),
-            ("the clusters", design.cluster, not is_matched),
-            ("the imputations", design.imputation, True),
-            ("the covariates", design.adjust, False),
-            ("IPCW", design.censoring == "ipcw", False),
-        )
-        return [
-            f"They {verb} for {listing(names, last)}."
-            for verb, last, wanted in (("allow", "and", True), ("do not allow", "or", False))
-            if (
-                names := [name for name, is_set, follows in choices if is_set and follows == wanted]
-            )
-        ]
+def _conventional(run: Run) -> TableBlock:
+    rows, plan = outcomes.conventional_of_cohort(run), run.plan
+    # Two levels of one outcome have one conventional result.
+    rows = rows[~rows.duplicated(["measure", "estimate", "lower"]) | rows["estimate"].isna()]
+    names = [run.settings.labels[name] for name in rows["endpoint"]]
+    columns = [
+        Column("Endpoint", names),
+        Column("Measure", [_MEASURES[measure] for measure in rows["measure"]]),
+        *tables.estimate_columns(rows),
+        Column.of("p", PVALUE, rows["pvalue"]),
+    ]
+    ignored = {"the covariates": plan.adjust, "IPCW": plan.censoring == "ipcw"}
+    ignored = {} if run.sample == MATCHED else {k: v for k, v in ignored.items() if v}
+    about = "These take each endpoint by itself, with no margin."
+    if ignored:
+        about += f" Unlike the win ratio, they do not allow for {listing(ignored, 'or')}."
+    caption = f"Conventional results of {whom(run, pooled=True)}, {versus(run)}."
+    return TableBlock(caption, columns, [about, *row_notes(names, rows["note"])], "conventional")
 
-    def _conventional_table(self, rows: pd.DataFrame, cohort: Cohort) -> TableBlock:
-        names = [self.settings.labels[name] for name in rows["endpoint"]]
-        columns = [
-            Column("Endpoint", names),
-            Column("Measure", [_MEASURES[measure] for measure in rows["measure"]]),
-            *tables.estimate_columns(rows),
-            Column.of("p", PVALUE, rows["pvalue"]),
-        ]
-        about = " ".join(
-            ["These take each endpoint by itself, with no margin.", *self._followed(cohort)]
-        )
-        crude = self.crude_notes(cohort)
-        return TableBlock(
-            f"Conventional results of {self.whom(cohort)}, {self.versus}.",
-            columns,
-            [about, *notes_by_row(names, rows["note"]), *crude],
-        )
 
-    def blocks(self) -> list[Block]:
-        blocks: list[Block] = []
-        for (cohort, *_), rows in zip(self.run.cohorts, self._conventional, strict=True):
-            blocks += [self._observed(cohort), self._conventional_table(rows, cohort)]
-        return blocks
+def by_arm(run: Run) -> list[Block]:
+    """Show what was observed, and each endpoint's own result."""
+    return [_observed(run), _conventional(run)]
 
-    def record(self) -> dict[str, Any]:
-        return {"conventional": pd.concat(self._conventional)}
 
-    def methods(self) -> list[str]:
-        measures = set(self._conventional[0]["measure"])
-        kinds = {
-            "a Cox model with Efron's handling of ties": "hazard_ratio" in measures,
-            "a proportional rates model with a robust variance (Lin et al. 2000)": "rate_ratio"
-            in measures,
-            "a difference between the arms": bool(scores(self.settings.endpoints)),
-        }
-        used = listing([kind for kind, applies in kinds.items() if applies], "or")
-        return [f"Each endpoint was also analysed by itself, by {used}."]
+def drawn_endpoints(run: Run) -> list[Sequence[Timed]]:
+    """Return the endpoints of each figure: with many, the first and then the time to any."""
+    events = list(
+        {
+            (e.columns, e.horizon, e._repeats): e for e in timed(run.settings.cut_endpoints)[::-1]
+        }.values()
+    )[::-1]
+    if len(events) > _MOST_CURVES and len(adverse := adverse_events(events)) > 1:
+        return [events[:1], adverse]
+    return [[event] for event in events]
+
+
+def _draw_curves(run: Run, endpoints: Sequence[Timed], ax: Axes | None = None) -> Axes:
+    if not (curves := outcomes.event_curves(run, endpoints)):
+        raise DataError("An arm has no patient with a time, so there is no curve.")
+    axis = "Patients with the event (%)" if len(endpoints) == 1 else "Patients with any event (%)"
+    if len(endpoints) == 1 and endpoints[0]._repeats:
+        axis = "Mean events a patient"
+    return draw_events(curves, in_unit(run, "Time since entry"), axis, ax)
+
+
+def draw_curve(run: Run, name: str, ax: Axes | None = None) -> Axes:
+    """Draw one timed endpoint's curves."""
+    events = {event.name: event for event in timed(run.settings.cut_endpoints)}
+    if name not in events:
+        raise DataError(f"{quote(name)} is no timed endpoint of the plan. {suggest(name, events)}")
+    return _draw_curves(run, [events[name]], ax)
+
+
+def curves(run: Run) -> list[Block]:
+    """Draw the events as they accrue."""
+    blocks: list[Block] = []
+    for endpoints in drawn_endpoints(run):
+        first, rivals = endpoints[0], outcomes.competing_with(run, endpoints)
+        what = run.settings.labels[first.name] if len(endpoints) == 1 else "Any adverse event"
+        estimate = "cumulative incidence" if rivals else "Kaplan-Meier estimate"
+        estimate += " of the event"
+        if len(endpoints) == 1 and first._repeats:
+            estimate = "mean number of events"
+        competing = f", with {listing(map(event_name, rivals))} competing" if rivals else ""
+        caption = f"{what}: {estimate}{competing}, in {whom(run)}."
+        if run.plan.censoring_covariates and run.sample != MATCHED:
+            caption += " It takes censoring to be unrelated to the covariates."
+        if outcomes.event_curves(run, endpoints):
+            blocks.append(FigureBlock(caption, partial(_draw_curves, run, endpoints)))
+    return blocks
+
+
+def first_event(run: Run) -> list[Block]:
+    """Give the conventional composite. For one event, its hazard ratio stands already."""
+    endpoints = adverse_events(run.settings.cut_endpoints)
+    if len({e.columns for e in endpoints}) < 2 and not any(e._repeats for e in endpoints):
+        return []
+    row, counts = outcomes.first_event_ratio(run)
+    seen = "{} with {} and {} with {} had an event".format(
+        plural(counts[0], "patient"), run.arm_names[0], f"{counts[1]:,}", run.arm_names[1]
+    )
+    if math.isnan(row["estimate"]):
+        return [f"The hazard ratio has no finite estimate: {seen}."]
+    limits = (row[key] for key in ("estimate", "lower", "upper", "confidence_level"))
+    figures = with_interval(*limits, f"; {cite_pvalue(row['pvalue'])}")  # type: ignore[call-arg]
+    return [
+        f"In {whom(run)}, the hazard ratio is {figures}. It comes from an unstratified Cox model "
+        f"of {time_to_first(endpoints)}; {seen}. Unlike a win ratio, it is below 1 when the "
+        "treated arm does better."
+    ]

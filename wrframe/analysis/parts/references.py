@@ -15,6 +15,10 @@ REFERENCES = {
         "Buyse M. Generalized pairwise comparisons of prioritized outcomes in the two-sample "
         "problem. Stat Med 2010;29:3245-3257."
     ),
+    "Carpenter et al. 2013": (
+        "Carpenter JR, Roger JH, Kenward MG. Analysis of longitudinal trials with protocol "
+        "deviation. J Biopharm Stat 2013;23:1352-1371."
+    ),
     "Dong et al. 2018": (
         "Dong G, Qiu J, Wang D, Vandemeulebroecke M. The stratified win ratio. J Biopharm Stat "
         "2018;28:778-796."
@@ -32,6 +36,10 @@ REFERENCES = {
         "Ghosh D, Lin DY. Nonparametric analysis of recurrent events and death. Biometrics "
         "2000;56:554-562."
     ),
+    "ICH 2019": (
+        "International Council for Harmonisation. E9(R1): Addendum on estimands and sensitivity "
+        "analysis in clinical trials. 2019."
+    ),
     "Karpefors et al. 2023": (
         "Karpefors M, Lindholm D, Gasparyan SB. The maraca plot: a novel visualization of "
         "hierarchical composite endpoints. Clin Trials 2023;20:84-88."
@@ -40,6 +48,10 @@ REFERENCES = {
         "Koch GG, Tangen CM, Jung JW, Amara IA. Issues for covariance analysis of dichotomous and "
         "ordered categorical data from randomized clinical trials and non-parametric strategies "
         "for addressing them. Stat Med 1998;17:1863-1892."
+    ),
+    "Lan and DeMets 1983": (
+        "Lan KKG, DeMets DL. Discrete sequential boundaries for clinical trials. Biometrika "
+        "1983;70:659-663."
     ),
     "Li et al. 2018": (
         "Li F, Morgan KL, Zaslavsky AM. Balancing covariates via propensity score weighting. J Am "
@@ -74,6 +86,10 @@ REFERENCES = {
     "Schemper and Smith 1996": (
         "Schemper M, Smith TL. A note on quantifying follow-up in studies of failure time. Control "
         "Clin Trials 1996;17:343-346."
+    ),
+    "Slud and Wei 1982": (
+        "Slud E, Wei LJ. Two-sample repeated significance tests based on the modified Wilcoxon "
+        "statistic. J Am Stat Assoc 1982;77:862-868."
     ),
 }
 

@@ -12,6 +12,7 @@ from typing import Any
 from wrframe.analysis.schema.keys import blaming, check_keys, check_labels
 from wrframe.core import arguments
 from wrframe.errors import DataError, quote
+from wrframe.expressions.derivation import Derivations
 from wrframe.frame import Frame
 from wrframe.reading.options import ReadOptions
 from wrframe.reshaping.add_events import add_events
@@ -43,6 +44,7 @@ class JoinSettings:
     join: Callable[..., Frame]
     keywords: dict[str, Any]
     read_options: dict[str, Any]
+    derived: Derivations
 
     @classmethod
     def check(cls, given: object, where: str) -> JoinSettings:
@@ -50,7 +52,7 @@ class JoinSettings:
         keys = arguments.mapping(where, given)
         join = _JOINS[arguments.choice(f"type in {where}", keys.get("type"), _JOINS)]
         parameters = dict(list(inspect.signature(join).parameters.items())[2:])
-        check_keys(where, keys, parameters, ("type", "path", *_READ_KEYS))
+        check_keys(where, keys, parameters, ("type", "path", "derive", *_READ_KEYS))
         if "path" not in keys:
             raise DataError(f"The key 'path' is missing from {where}.")
         read_options = {key: keys[key] for key in _READ_KEYS if key in keys and key != "id"}
@@ -66,7 +68,9 @@ class JoinSettings:
             for key in keys.keys() & (parameters.keys() - {"where", "change_from", "at", "window"}):
                 for name in arguments.listed(keys[key]) if key == "time" else [keys[key]]:
                     arguments.text(key, name)
-        return cls(keys, join, {key: keys[key] for key in parameters if key in keys}, read_options)
+            derived = Derivations.parse(keys.get("derive"))
+        keywords = {key: keys[key] for key in parameters if key in keys}
+        return cls(keys, join, keywords, read_options, derived)
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,7 @@ class DataSettings:
     keys: dict[str, Any]
     layout: Layout
     joins: Sequence[JoinSettings]
+    derived: Derivations
 
     @classmethod
     def check(cls, given: object) -> DataSettings:
@@ -84,9 +89,8 @@ class DataSettings:
         name = arguments.choice("layout in [data]", keys.get("layout", "patients"), LAYOUTS)
         layout = LAYOUTS[name]
         where = f"[data] (layout {quote(name)})"
-        check_keys(
-            where, keys, layout.keywords, ("path", "layout", "where", "rows", "add", *_READ_KEYS)
-        )
+        own_keys = ("path", "layout", "where", "rows", "add", "derive", *_READ_KEYS)
+        check_keys(where, keys, layout.keywords, own_keys)
         with blaming("[data]"):
             ReadOptions(**{key: keys[key] for key in _READ_KEYS if key in keys})
             for key in keys.keys() & {"path", *layout.file_keys}:
@@ -100,13 +104,14 @@ class DataSettings:
                 for value in keys[key].values():
                     check_labels(key, value)
             check_where(keys.get("where"))
+            derived = Derivations.parse(keys.get("derive"))
         tables = arguments.listed(keys.get("add"))
         joins = [
             JoinSettings.check(table, f"[[data.add]] {n}") for n, table in enumerate(tables, 1)
         ]
         if joins:
             keys["add"] = [join.keys for join in joins]
-        return cls(keys, layout, joins)
+        return cls(keys, layout, joins, derived)
 
     def _among(self, names: Iterable[str]) -> dict[str, Any]:
         return {name: self.keys[name] for name in names if name in self.keys}

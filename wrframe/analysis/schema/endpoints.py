@@ -6,7 +6,12 @@ import dataclasses
 import inspect
 from typing import Any
 
-from wrframe.analysis.schema.keys import blaming, check_keys, check_labels
+from wrframe.analysis.schema.keys import (
+    blaming,
+    check_column_or_expression,
+    check_keys,
+    check_labels,
+)
 from wrframe.core import arguments
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.hierarchy import KINDS
@@ -30,6 +35,8 @@ def build_endpoint(given: object, where: str) -> Endpoint:
         for key in keys.keys() & {"time", "event", "column"}:
             arguments.text(key, keys[key])
         check_labels("order", keys.get("order"))
+        for visit in arguments.listed(keys.get("visit")):
+            check_column_or_expression("visit", visit)
         return kind(**keys)
 
 

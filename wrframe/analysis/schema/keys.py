@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,8 +12,16 @@ import pandas as pd
 
 from wrframe.core import arguments
 from wrframe.errors import DataError, quote
+from wrframe.expressions.expression import Expression
 
 _MOST_ARMS = 20
+# In the order of a paper.
+SECTION_NAMES = (
+    *("looks", "patients", "baseline", "follow_up", "intercurrent_events", "result", "components"),
+    *("outcomes", "curves", "pictures", "flow", "other_analyses", "all_pairs", "strata", "arms"),
+    *("regression", "time_in_favour", "subgroups", "over_time", "first_event", "sensitivity"),
+    *("missing_scores", "hidden_bias", "balance", "censoring", "pairings", "methods", "guide"),
+)
 
 
 @contextmanager
@@ -65,3 +74,19 @@ def check_arms(treated: Any) -> list[Any]:
             f"{len(labels):,}."
         )
     return labels
+
+
+def check_column_or_expression(key: str, text: object) -> None:
+    """Refuse text that is no expression, and can be no column's name either."""
+    if isinstance(text, str) and re.search(r"""['"][)\]]|__|[=!<>]=|\blambda\b""", text):
+        with blaming(key):
+            Expression.parse(text)
+
+
+def check_sections(given: object) -> str | list[str]:
+    """Return "all", or the names of a report's sections."""
+    if isinstance(given, str) and given == "all":
+        return given
+    names = column_names("sections", arguments.ordered("sections", given))
+    arguments.known_keys("sections", names, SECTION_NAMES)
+    return names

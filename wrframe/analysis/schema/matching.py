@@ -16,8 +16,9 @@ from wrframe.endpoints.time_to_event import TimeToEvent
 from wrframe.endpoints.timed import adverse_events, single_events
 from wrframe.errors import DataError, few, quote
 from wrframe.matching.matcher import ALGORITHMS, check_ratio
+from wrframe.models.terms import check_terms
 
-SCORE_KEYS = ("covariates", "score", "outcome", "penalizer", "name")
+SCORE_KEYS = ("covariates", "score", "outcome", "penalizer", "name", "missing", "splines")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class MatchingSettings:
     seed: int = 0
     adjust: bool | str = False
     ratio: int = 1
+    missing: str = "drop"
+    splines: Sequence[str] = ()
 
     @property
     def score_name(self) -> str:
@@ -65,13 +68,13 @@ def check_matching(given: object, endpoints: Sequence[Endpoint], arm: str) -> di
             raise DataError(
                 "Give either covariates, to fit a score, or on, to name existing columns."
             )
-        for key in keys.keys() & {"covariates", "on", "exact"}:
+        for key in keys.keys() & {"covariates", "on", "exact", "splines"}:
             keys[key] = column_names(key, keys[key])
             if arm in keys[key]:
                 raise DataError(
                     f"{key} lists the arm {quote(arm)}, but matching must be blind to it."
                 )
-            if key != "exact" and not keys[key]:
+            if key in ("covariates", "on") and not keys[key]:
                 raise DataError(f"{key} is empty. Name at least one column.")
         if keys.get("adjust") == arm:
             raise DataError(f"adjust names the arm {quote(arm)}. It must name a score.")
@@ -96,6 +99,7 @@ def check_matching(given: object, endpoints: Sequence[Endpoint], arm: str) -> di
         idle = SCORE_KEYS if settings.on else ("outcome",) if score == "propensity" else ()
         if unused := [key for key in idle if key in keys]:
             raise DataError(f"{few(unused)} would have no effect on this matching. Remove it.")
+        check_terms(settings.covariates, settings.missing, settings.splines)
         if not idle and not settings.score_endpoints(endpoints):
             raise DataError("The risk score needs a time to event. Name one with outcome.")
     return keys

@@ -1,23 +1,20 @@
-"""A plan's ``cutoff`` and ``[monitoring]``: when the data are looked at."""
+"""A plan's ``[monitoring]``: when the data are looked at."""
 
 from __future__ import annotations
 
 import datetime
 import inspect
-import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from wrframe.analysis.schema.keys import blaming, check_keys
 from wrframe.core import arguments
-from wrframe.errors import DataError, quote
-
-Cutoff: TypeAlias = datetime.date | float | str
+from wrframe.cutting.as_of import Cutoff, check_cutoff
+from wrframe.errors import DataError
+from wrframe.inference.boundaries import SPENDING, check_fractions
 
 
 @dataclass(frozen=True)
@@ -29,35 +26,17 @@ class MonitoringSettings:
     cutoffs: Sequence[Cutoff] = ()
 
 
-def check_cutoff(key: str, given: Any) -> Cutoff:
-    """Return a date or a number, as a plan file can hold it."""
-    value = given
-    if isinstance(value, str):
-        try:
-            value = datetime.datetime.fromisoformat(value)
-        except ValueError:
-            value = None
-    if isinstance(value, datetime.date | np.datetime64) and not pd.isna(value):
-        moment = pd.Timestamp(value)
-        return moment.date() if moment == moment.normalize() else moment.to_pydatetime()
-    if pd.api.types.is_number(value) and not isinstance(value, bool) and math.isfinite(given):
-        return value.item() if isinstance(value, np.generic) else given  # type: ignore[no-any-return]
-    raise DataError(f"{key} must be a date such as 2024-03-01, or a number, not {quote(given)}.")
-
-
-def _check_cutoffs(given: object, n_looks: int) -> list[Cutoff]:
-    cutoffs = [check_cutoff("Each of cutoffs", item) for item in arguments.listed(given)]
+def check_cutoffs(key: str, given: object, n_looks: int) -> list[Cutoff]:
+    """Return the dates or the times of at most so many looks."""
+    cutoffs = [check_cutoff(f"Each of {key}", item) for item in arguments.ordered(key, given)]
     if len(cutoffs) > n_looks:
-        raise DataError(f"There are {len(cutoffs)} cutoffs, but only {n_looks} fractions.")
+        raise DataError(f"There are {len(cutoffs)} {key}, but only {n_looks} fractions.")
     if len({isinstance(cutoff, datetime.date) for cutoff in cutoffs}) > 1:
-        raise DataError("cutoffs must be all dates or all numbers.")
-    if not pd.Index([*map(_moment, cutoffs)]).is_monotonic_increasing:
-        raise DataError("cutoffs must be in the order of time, the earliest first.")
+        raise DataError(f"{key} must be all dates or all numbers.")
+    moments = [pd.Timestamp(c) if isinstance(c, datetime.date) else c for c in cutoffs]
+    if not pd.Index(moments).is_monotonic_increasing:
+        raise DataError(f"{key} must be in the order of time, the earliest first.")
     return cutoffs
-
-
-def _moment(cutoff: Cutoff) -> object:
-    return pd.Timestamp(cutoff) if isinstance(cutoff, datetime.date) else cutoff
 
 
 def check_monitoring(given: object) -> dict[str, Any]:
@@ -65,12 +44,9 @@ def check_monitoring(given: object) -> dict[str, Any]:
     keys = {k: v for k, v in arguments.mapping("monitoring", given).items() if v is not None}
     check_keys("[monitoring]", keys, inspect.signature(MonitoringSettings).parameters)
     with blaming("[monitoring]"):
-        fractions = arguments.listed(keys["fractions"])
-        keys["fractions"] = [arguments.positive("Each of fractions", item) for item in fractions]
-        if fractions[-1:] != [1] or any(a >= b for a, b in itertools.pairwise(fractions)):
-            raise DataError("fractions must rise to 1.")
+        keys["fractions"] = check_fractions(keys["fractions"])
         if "spending" in keys:
-            arguments.choice("spending", keys["spending"], ("obrien-fleming", "pocock"))
+            arguments.choice("spending", keys["spending"], SPENDING)
         if "cutoffs" in keys:
-            keys["cutoffs"] = _check_cutoffs(keys["cutoffs"], len(fractions))
+            keys["cutoffs"] = check_cutoffs("cutoffs", keys["cutoffs"], len(keys["fractions"]))
     return keys

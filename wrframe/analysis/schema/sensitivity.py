@@ -30,6 +30,7 @@ _DESIGN_KEYS = (
 # A case cannot change these, and needs them.
 _KEPT_KEYS = ("arm", "id", "randomized", "time_unit", "data", "seed", "permutations")
 _PAIRING_KEYS = {"matching", "where", "treated", "control", "pair", "matched_set"}
+_PAIRING_KEYS |= {"cutoff", "entry", "first_day"}
 
 
 def check_cases(given: object) -> list[dict[str, Any]]:
@@ -87,7 +88,7 @@ def _endpoints(given: Any, case: Mapping[str, Any]) -> list[Endpoint]:
     if (missing := case.get("missing")) is None:
         return chosen
     arguments.choice("missing", missing, (*EXTREMES, "worst", "tie"))
-    if not [own for own in scores(chosen) if missing in EXTREMES or isinstance(own, OneColumn)]:
+    if not scores(chosen):
         raise DataError(
             "missing would have no effect, since the case has no score that it applies to."
         )
@@ -108,7 +109,18 @@ def changed_keys(plan_keys: Mapping[str, Any], case: Mapping[str, Any]) -> dict[
         keys["matching"] = {k: v for k, v in keys["matching"].items() if k not in SCORE_KEYS} | {
             "on": how.on or [how.score_name]
         }
-    if "missing" in case and "impute" not in case:  # the case's rule takes the place of imputation
+    weighting = changes.get("weighting")
+    if isinstance(weighting, Mapping) and not weighting.keys() & {"covariates", "on"}:
+        merged = dict(keys["weighting"] or {}) | dict(weighting)
+        changes["weighting"] = {key: value for key, value in merged.items() if value is not False}
+    if "cutoff" in case and "monitoring" not in case:
+        changes["monitoring"] = False
+    if changes.get("censoring") in (False, "gehan") and "censoring_covariates" not in case:
+        changes["censoring_covariates"] = False
+    # The case's rule takes the place of imputing the scores. Covariates still need theirs.
+    measured = {name for score in scores(keys["endpoints"]) for name in score.columns}
+    fills_only_scores = all(step["column"] in measured for step in keys["impute"] or ())
+    if "missing" in case and "impute" not in case and fills_only_scores:
         changes["impute"] = False
     keys = {
         key: value
