@@ -15,7 +15,7 @@ from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.matching.balance import balance
 from wrframe.matching.match import score_matched_on
 from wrframe.matching.samples import BeforeAndAfter
-from wrframe.reporting import canvas, plots
+from wrframe.reporting import plots
 from wrframe.reporting.curves import (
     draw_hidden_bias,
     draw_looks,
@@ -120,18 +120,11 @@ class FramePlots(Menu):
         table = _rows_of(table, estimand)
         if "p_interaction" in table.columns:
             return draw_subgroups(table, ax, meaning=_meaning(table))
-        ax = draw_forest(table, ax, meaning=_meaning(table))
-        if (
-            "method" in table.columns
-            and (count := table["method"].nunique()) == len(table) > 1
-            and table["estimate"].nunique() == 1
-        ):
-            title = (
-                f"One estimate, with its interval by each of {count} methods.\nReport "
-                f"{DEFAULT_METHOD}, the default, unless you have a reason."
-            )
-            ax.set_title(title, fontsize=canvas.FONT_SIZE, loc="left")
-        return ax
+        meaning = _meaning(table)
+        is_by_method = "method" in table.columns and table["method"].nunique() == len(table) > 1
+        if is_by_method and table["estimate"].nunique() == 1:
+            meaning += f".\nOne estimate by each method: report {DEFAULT_METHOD}, the default."
+        return draw_forest(table, ax, meaning=meaning)
 
     def balance(self, covariates: Names | None = None, ax: Axes | None = None) -> Axes:
         """Draw the balance of `covariates` among matched patients, or a table from `balance`.

@@ -78,8 +78,8 @@ def balance_table(samples: BeforeAndAfter, covariates: Names) -> Frame:
             figures = balance_of(values, samples.is_treated, samples.weights)
             rows.append({"covariate": name, **figures, **gaps})
     table = pd.DataFrame(rows)
-    for name in table.filter(regex="^(treated|control)_missing_"):
-        if samples.after or str(name).endswith("before"):
+    for name in table.filter(regex="^(treated|control)_missing_").columns:
+        if samples.after or name.endswith("before"):
             table[name] = table[name].fillna(0.0)
     return as_frame(table.assign(weighted=True) if samples.after == "weighted" else table)
 

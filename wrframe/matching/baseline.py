@@ -140,7 +140,7 @@ def _printed(
     groups = [
         Group(
             sample,
-            tuple(np.count_nonzero(weights[arm]) for arm in arms),
+            tuple(int(np.sum(weights[arm] > 0)) for arm in arms),
             any(len(np.unique(weights[arm & (weights > 0)])) > 1 for arm in arms),
         )
         for sample, weights in by_sample.items()

@@ -130,8 +130,8 @@ def parse_dates(
     day_first = _settle_order(columns, dayfirst)
     if short := [name for name, dates in columns.items() if any(d and d.short_year for d in dates)]:
         warn(
-            f"The two-digit years in {few(short)} are read as "
-            f"19{_CENTURY_PIVOT} to 20{_CENTURY_PIVOT - 1}."
+            f"The two-digit years in {few(short)} are read as 19{_CENTURY_PIVOT} to "
+            f"20{_CENTURY_PIVOT - 1}."
         )
     offsets = Counter(
         d.utc_offset for dates in columns.values() for d in dates if d and d.utc_offset is not None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -16,7 +15,7 @@ from wrframe.core.formats import fixed, printable, significant
 from wrframe.inference.estimands import ESTIMANDS, estimand_of
 from wrframe.inference.names import ANALYSIS_TITLES
 from wrframe.reporting import canvas
-from wrframe.reporting.canvas import CONTROL, FAINT, FONT_SIZE, INK, LOSS, TREATED, WIN
+from wrframe.reporting.canvas import CONTROL, FAINT, INK, LOSS, TREATED, WIN
 from wrframe.reporting.forest import FAVOURS_TREATMENT
 from wrframe.reporting.tables import interval_heading
 
@@ -44,16 +43,18 @@ def _horizon_label(table: pd.DataFrame) -> str:
     return f"Horizon ({next(iter(unit))})" if len(unit) else "Horizon"
 
 
+@canvas.fitted
 def draw_over_time(
     table: pd.DataFrame, ax: Axes | None = None, meaning: str = FAVOURS_TREATMENT
 ) -> Axes:
     """Draw the estimate at each horizon, in a band of its pointwise intervals."""
     ax = _draw_band(table, "horizon", ax, estimand_of(table["estimand"].iloc[0]).null, meaning)
-    ax.set_xlabel(_horizon_label(table), fontsize=FONT_SIZE, parse_math=False)
+    canvas.label_axes(ax, _horizon_label(table), ax.get_ylabel())
     canvas.legend_above(ax)
     return ax
 
 
+@canvas.fitted
 def draw_tipping_point(
     table: pd.DataFrame, ax: Axes | None = None, meaning: str = FAVOURS_TREATMENT
 ) -> Axes:
@@ -65,13 +66,13 @@ def draw_tipping_point(
             tipping, color=LOSS, linewidth=1, label=f"Tipping point, {significant(tipping, 3)}"
         )
     label = f"Shift added to the treated arm's imputed values of {first['endpoint']}"
-    ax.set_xlabel(canvas.wrap(label, 90), fontsize=FONT_SIZE, parse_math=False)
+    canvas.label_axes(ax, label, ax.get_ylabel())
     canvas.legend_above(ax)
     return ax
 
 
 def _draw_band(table: pd.DataFrame, along: str, ax: Axes | None, null: float, meaning: str) -> Axes:
-    ax = canvas.prepare(ax, 3.6)
+    ax = canvas.prepare(ax, 2.8)
     estimand = table["estimand"].iloc[0]
     logarithmic = ESTIMANDS[estimand].is_ratio
     low, high = canvas.axis_range(
@@ -93,6 +94,7 @@ def _draw_band(table: pd.DataFrame, along: str, ax: Axes | None, null: float, me
     return ax
 
 
+@canvas.fitted
 def draw_shares(table: pd.DataFrame, ax: Axes | None = None, whose: str = "") -> Axes:
     """Draw the shares of pairs won and lost at each horizon."""
     ax = canvas.prepare(ax, 3.6)
@@ -121,30 +123,39 @@ class EventCurve:
     times: Floats
 
 
+@canvas.fitted
 def draw_events(
     curves: Sequence[EventCurve], x_label: str, y_label: str, ax: Axes | None = None
 ) -> Axes:
     """Draw each arm's events as they accrue, over the numbers at risk."""
     from matplotlib import ticker
 
-    ax = canvas.prepare(ax, 3.7)
+    ax, line_height = canvas.prepare(ax, 2.9), 1.45 * canvas.font_size()
+    n_ticks, longest_name = (4, 12) if canvas.is_narrow(ax) else (7, 30)
     end = max(curve.times.max() for curve in curves) or 1
-    ticks = np.asarray(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, end))
+    ticks = np.asarray(ticker.MaxNLocator(n_ticks, steps=[1, 2, 5, 10]).tick_values(0, end))
     ticks = ticks[(ticks >= 0) & (ticks <= end)]
     text: dict[str, Any] = {
         "textcoords": "offset points",
-        "fontsize": FONT_SIZE,
         "va": "top",
         "parse_math": False,
         "annotation_clip": False,
     }
     ax.annotate(
-        "At risk", (0, 0), (-22, -34), xycoords="axes fraction", ha="right", weight="bold", **text
+        "At risk",
+        (0, 0),
+        (-22, -2.7 * line_height),
+        xycoords="axes fraction",
+        ha="right",
+        weight="bold",
+        **text,
     )
     for row, (curve, colour, line) in enumerate(
         zip(curves, (TREATED, CONTROL), ("-", "--"), strict=True)
     ):
-        name, below = textwrap.shorten(printable(curve.name), 30, placeholder="..."), -48 - 13 * row
+        name, below = printable(curve.name), -(3.7 + row) * line_height
+        if len(name) > longest_name:
+            name = name[: longest_name - 3] + "..."
         ax.step(
             [0, *curve.steps, curve.times.max()],
             [0, *curve.heights, curve.heights.max(initial=0)],
@@ -184,6 +195,7 @@ def _power_curves(table: pd.DataFrame, size: str) -> list[pd.DataFrame]:
     return [rows.sort_values(size) for _, rows in table.groupby(starts_again.cumsum().to_numpy())]
 
 
+@canvas.fitted
 def draw_power(table: pd.DataFrame, ax: Axes | None = None, *, target: float | None = None) -> Axes:
     """Draw power against the size: from `power_curve`, or from `simulate_power` with its error."""
     ax = canvas.prepare(ax, 3.6)
@@ -215,6 +227,7 @@ def draw_power(table: pd.DataFrame, ax: Axes | None = None, *, target: float | N
     return ax
 
 
+@canvas.fitted
 def draw_hidden_bias(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw the largest p-value that each gamma allows, and where the result is lost."""
     ax = canvas.prepare(ax, 3.2)
@@ -236,6 +249,7 @@ def draw_hidden_bias(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@canvas.fitted
 def draw_looks(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw each look's Z between its boundaries."""
     ax = canvas.prepare(ax, 2.8)

@@ -12,7 +12,7 @@ import pandas as pd
 from wrframe.core.formats import format_share, printable
 from wrframe.reporting import canvas
 from wrframe.reporting.blocks import COUNT_AND_SHARE
-from wrframe.reporting.canvas import FAINT, FONT_SIZE, INK, LOSS, TIE, WIN
+from wrframe.reporting.canvas import FAINT, INK, LOSS, TIE, WIN
 from wrframe.reporting.plots import pairs_drawn
 from wrframe.reporting.tables import endpoint_names, shares_of
 
@@ -34,7 +34,7 @@ def _box(ax: Axes, x: float, y: float, text: str, colour: str, source: Any = Non
         ha="center",
         va="center",
         color=ink,
-        fontsize=FONT_SIZE,
+        fontsize=canvas.font_size() * min(1, max(canvas.room(ax) / 64, 0.6)),
         bbox=style,
         parse_math=False,
     )
@@ -49,6 +49,7 @@ def _box(ax: Axes, x: float, y: float, text: str, colour: str, source: Any = Non
     return drawn
 
 
+@canvas.fitted
 def draw_pair_flow(
     table: pd.DataFrame,
     ax: Axes | None = None,
@@ -60,13 +61,14 @@ def draw_pair_flow(
     reaching = [total, *table["undecided"]]
     won, lost, undecided, is_weighted = shares_of(table)
     steps = [
-        f"{canvas.wrap(name, 32)}\n"
+        f"{canvas.wrap(name, 16 if ax and canvas.is_narrow(ax) else 32)}\n"
         + (f"{format_share(share)} weighted" if is_weighted else f"{count:,} pairs")
         for name, count, share in zip(
             endpoint_names(table, labels), reaching, [1, *undecided], strict=False
         )
     ]
-    ax = canvas.prepare(ax, len(reaching) * (0.38 + canvas.LINE_HEIGHT * canvas.most_lines(steps)))
+    height = len(reaching) * (0.38 + canvas.LINE_HEIGHT * canvas.most_lines(steps))
+    ax = canvas.prepare(ax, height, has_rows=True)
     ax.set(xlim=(-1.5, 1.5), ylim=(len(table) + 0.5, -0.5))
     ax.set_axis_off()
 
@@ -84,16 +86,19 @@ def draw_pair_flow(
     box(0, len(table), outcome("Ties", reaching[-1], undecided[-1]), TIE, above)
     if whose:
         ax.set_title(
-            canvas.wrap(f"Wins and losses {whose}", 90), fontsize=FONT_SIZE, parse_math=False
+            canvas.wrap(f"Wins and losses {whose}", int(0.9 * canvas.room(ax))),
+            fontsize="medium",
+            parse_math=False,
         )
     return ax
 
 
+@canvas.fitted
 def draw_patient_flow(
     steps: Sequence[tuple[Any, ...]], arms: Sequence[str], ax: Axes | None = None
 ) -> Axes:
     """Draw steps: each a name, the two arms' counts, the total, and whether they were left out."""
-    ax = canvas.prepare(ax, 0.62 * len(steps) + 0.3)
+    ax = canvas.prepare(ax, 0.62 * len(steps) + 0.3, has_rows=True)
     ax.set(xlim=(-0.6, 1.6), ylim=(len(steps) - 0.3, -0.7))
     ax.set_axis_off()
     ours, theirs = (textwrap.shorten(printable(name), 24, placeholder="...") for name in arms)

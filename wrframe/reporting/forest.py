@@ -97,7 +97,7 @@ def _intervals(
     if logarithmic:
         canvas.ratio_axis(ax, low, high)
     scale = " (log scale)" if logarithmic else ""
-    canvas.label_axes(ax, canvas.wrap(f"{axis.title}{scale}; {meaning}", 60))
+    canvas.label_axes(ax, f"{axis.title}{scale}; {meaning}")
     return ax
 
 
@@ -111,6 +111,7 @@ def _draw_rows(summary: pd.DataFrame, ax: Axes | None, labels: Sequence[str], me
     return ax
 
 
+@canvas.fitted
 def draw_forest(
     summary: pd.DataFrame,
     ax: Axes | None = None,
@@ -124,16 +125,14 @@ def draw_forest(
     ax = _draw_rows(summary, ax, labels or row_labels(summary), meaning)
     heading = axis.title if len(axis.title) < _LONGEST_HEADING else "Estimate"
     one, two = estimate_styles(summary)
-    edge = canvas.side_column(ax, heading, list(map(one.write, values[:, 0])), 0)
-    cells = list(map(two.write, values[:, 1], values[:, 2]))
-    edge = canvas.side_column(ax, interval_heading(summary), cells, edge)
+    columns = [
+        (heading, list(map(one.write, values[:, 0]))),
+        (interval_heading(summary), list(map(two.write, values[:, 1], values[:, 2]))),
+    ]
     if joint.size:
-        canvas.side_column(
-            ax,
-            "Joint CI\n(thin line)",
-            ["" if math.isnan(low) else format_interval(low, high) for low, high in joint],
-            edge,
-        )
+        cells = ["" if math.isnan(low) else format_interval(low, high) for low, high in joint]
+        columns.append(("Joint CI\n(thin line)", cells))
+    canvas.side_columns(ax, columns)
     return ax
 
 
@@ -150,9 +149,8 @@ def forest_figures(
             [str(column.cells[row]) for row in part.index] for column in table.columns
         )
         _draw_rows(part, ax, names, meaning)
-        edge = 0.0
-        for column, cells in zip(table.columns[1:], columns, strict=True):
-            edge = canvas.side_column(ax, canvas.heading(column.heading), cells, edge)
+        headings = (canvas.heading(column.heading) for column in table.columns[1:])
+        canvas.side_columns(ax, list(zip(headings, columns, strict=True)), kept=-1)
 
     return in_figures(table.caption, rows.reset_index(drop=True), draw, table)
 
@@ -199,6 +197,7 @@ def _stacked(subgroups: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+@canvas.fitted
 def draw_subgroups(
     subgroups: pd.DataFrame,
     ax: Axes | None = None,
@@ -221,14 +220,13 @@ def draw_subgroups(
             for row in rows.to_dict("records")
         ]
 
-    edge = 0.0
     sizes = "{}_analysed" if "treated_analysed" in rows else "n_{}"
-    for heading, column in (
+    columns = (
         (canvas.heading(arms[0]) + "\n(n)", cells(COUNT.write, sizes.format("treated"))),
         (canvas.heading(arms[1]) + "\n(n)", cells(COUNT.write, sizes.format("control"))),
         (axis.title.replace(" ", "\n"), cells(format_number, "estimate")),
         (interval_heading(subgroups), cells(format_interval, "lower", "upper")),
         ("p for\ninteraction", list(rows["p"].fillna(""))),
-    ):
-        edge = canvas.side_column(ax, heading, column, edge)
+    )
+    canvas.side_columns(ax, columns, kept=2)
     return ax

@@ -52,7 +52,7 @@ def _table_fragment(table: TableBlock) -> str:
 
 def to_fragment(blocks: Iterable[Block]) -> str:
     """Set the text and the tables of some blocks for a notebook."""
-    pieces = []
+    pieces: list[str] = []
     for block in blocks:
         pieces += map(_table_fragment, tables_in([block]))
         if isinstance(block, str | Bullets):

@@ -11,7 +11,7 @@ from wrframe.core.arrays import Flags, Floats
 from wrframe.core.formats import format_share
 from wrframe.inference.quantiles import quantiles
 from wrframe.reporting import canvas
-from wrframe.reporting.canvas import CONTROL, FONT_SIZE, INK, TIE, TREATED
+from wrframe.reporting.canvas import CONTROL, INK, TIE, TREATED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 _BOX_HEIGHT = 3  # in percent
 _NARROW_BAND = 14
-_LEAST_TICK_GAP = 2.2
-_NARROWEST_LABELLED = 0.07
+_LEAST_TICK_GAP = 240  # in percent, times the characters that fit across
+_NARROWEST_LABELLED = 8  # characters
 
 
 class Band(NamedTuple):
@@ -39,6 +39,7 @@ def _box(ax: Axes, places: Floats, weights: Floats, height: float, colour: str) 
     ax.vlines(middle, height - _BOX_HEIGHT / 2, height + _BOX_HEIGHT / 2, color=colour, linewidth=2)
 
 
+@canvas.fitted
 def draw_maraca(
     events: Sequence[Band],
     last: Band,
@@ -77,12 +78,13 @@ def draw_maraca(
             _box(ax, x[scored], weights[scored], y[-1], colour)
     for edge in edges[1:-1]:
         ax.axvline(edge, color=TIE, linewidth=0.8, zorder=0)
-    is_crowded = np.diff(edges).min() < _NARROW_BAND
+    is_crowded = np.diff(edges).min() * min(canvas.room(ax), 100) / 100 < _NARROW_BAND
     ticks = (edges[:-1] + edges[1:]) / 2
     for place in range(1, len(ticks)):  # so that the names of narrow bands stay apart
-        ticks[place] = max(ticks[place], ticks[place - 1] + _LEAST_TICK_GAP)
-    labels = [canvas.wrap(band.name, 40 if is_crowded else 24) for band in bands]
-    ax.set_xticks(ticks, labels, rotation=90 * is_crowded, parse_math=False)
+        ticks[place] = max(ticks[place], ticks[place - 1] + _LEAST_TICK_GAP / canvas.room(ax))
+    width = 40 if is_crowded and not canvas.is_narrow(ax) else 20
+    labels = [canvas.wrap(band.name, width) for band in bands]
+    ax.set_xticks(ticks, labels, rotation=90 if is_crowded else 0, parse_math=False)
     ax.tick_params(axis="x", length=0)
     ax.set(xlim=(0, 100), ylim=(0, min(100, 1.1 * max(heights)) + _BOX_HEIGHT))
     canvas.label_axes(ax, remark, "Patients with an event (cumulative %)")
@@ -90,6 +92,7 @@ def draw_maraca(
     return ax
 
 
+@canvas.fitted
 def draw_categories(
     shares: Floats,
     categories: Sequence[object],
@@ -115,13 +118,13 @@ def draw_categories(
             label=canvas.wrap(category, 20),
         )
         texts = [
-            format_share(share) * bool(share >= _NARROWEST_LABELLED) for share in shares[:, place]
+            format_share(share) if share * canvas.room(ax) >= _NARROWEST_LABELLED else ""
+            for share in shares[:, place]
         ]
         ax.bar_label(
             bars,
             texts,
             label_type="center",
-            fontsize=FONT_SIZE,
             color="white" if depth > 0.55 else INK,
         )
     ax.set_xlim(0, 100)

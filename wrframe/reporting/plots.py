@@ -12,7 +12,7 @@ from wrframe.core.arrays import Flags, Floats
 from wrframe.core.formats import format_number, format_share
 from wrframe.errors import DataError
 from wrframe.reporting import canvas
-from wrframe.reporting.canvas import CONTROL, FAINT, FONT_SIZE, INK, LOSS, TIE, TREATED, WIN
+from wrframe.reporting.canvas import CONTROL, FAINT, INK, LOSS, TIE, TREATED, WIN
 from wrframe.reporting.tables import endpoint_names, pairs_in, shares_of, term_name
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ def pairs_drawn(table: pd.DataFrame) -> int:
     return pairs_in(table)
 
 
+@canvas.fitted
 def breakdown(
     table: pd.DataFrame,
     ax: Axes | None = None,
@@ -45,12 +46,13 @@ def breakdown(
     }
     ax = canvas.prepare_rows(ax, [*endpoint_names(table, labels), "Overall"])
     left = np.append(won.cumsum() - won, 0)
-    edge = 0.0
+    columns = []
     for name, (shares, counts, colour) in parts.items():
         ax.barh(range(len(shares)), 100 * shares, 0.68, 100 * left, color=colour, label=name)
         cells = map(format_share, shares) if is_weighted else map("{:,}".format, counts)
-        edge = canvas.side_column(ax, name, list(cells), edge)
+        columns.append((name, list(cells)))
         left = left + shares
+    canvas.side_columns(ax, columns, kept=-1)
     ax.axhline(len(table) - 0.5, color=FAINT, linewidth=0.6)
     ax.set_xlim(0, 100)
     share = "Weighted share" if is_weighted else "Share"
@@ -61,6 +63,7 @@ def breakdown(
     return ax
 
 
+@canvas.fitted
 def balance(
     table: pd.DataFrame, ax: Axes | None = None, arms: Sequence[str] = ("treated", "control")
 ) -> Axes:
@@ -81,7 +84,7 @@ def balance(
     smds = table[["smd_before", "smd_after"]].to_numpy(dtype=float).T
     extent = 1.15 * np.abs(smds[np.isfinite(smds)]).max(initial=1.5 * USUAL_SMD_LIMIT)
     before, after = smds.clip(-0.97 * extent, 0.97 * extent)
-    for row in np.flatnonzero(np.isinf(smds).any(axis=0)):
+    for row in np.flatnonzero(np.isinf(smds).any(axis=0)).tolist():
         ax.text(before[row] / 2, row, "no overlap", ha="center", va="center")
     ax.axvspan(
         -USUAL_SMD_LIMIT, USUAL_SMD_LIMIT, color="#EFEFEF", label=f"Within {USUAL_SMD_LIMIT}"
@@ -99,6 +102,7 @@ def balance(
     return ax
 
 
+@canvas.fitted
 def overlap(
     score: Floats,
     is_treated: Flags,
@@ -150,6 +154,7 @@ def overlap(
     return ax
 
 
+@canvas.fitted
 def pairings(table: pd.DataFrame, ax: Axes | None = None, *, observed: float | None = None) -> Axes:
     """Draw the spread of the win ratio over equally good pairings."""
     ratios = table["win_ratio"].to_numpy(dtype=float)
@@ -173,7 +178,6 @@ def pairings(table: pd.DataFrame, ax: Axes | None = None, *, observed: float | N
     label = f"Win ratio over {len(ratios):,} pairings (log scale)"
     if len(drawn) < len(ratios):
         label += f"\nNot drawn: {len(ratios) - len(drawn):,} with no wins or no losses"
-    ax.set_xlabel(label, fontsize=FONT_SIZE)
-    ax.set_ylabel("Pairings", fontsize=FONT_SIZE)
+    canvas.label_axes(ax, label, "Pairings")
     canvas.legend_above(ax)
     return ax

@@ -83,7 +83,7 @@ def _baseline_rows(rows_for: Callable[[Where, str], Join], where: Where, picked:
         raise DataError("change_from is empty. Name the column and the value of the baseline row.")
     if isinstance(picked, str) or isinstance(where, str):
         return rows_for(picked, "change_from")
-    inherited = {
+    inherited: dict[str, Any] = {
         key: values
         for key, values in check_where(where).items()
         if header_key(key) not in map(header_key, own_keys)
