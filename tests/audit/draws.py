@@ -169,7 +169,7 @@ def given_sets(rng):
 
 
 def shared_controls(rng):
-    """Sets made with replacement: a control has a row, under one id, in each set that they serve."""
+    """Sets made with replacement: a control has a row, under one id, in each of their sets."""
     n_sets, n_controls, ratio = rng.integers(25, 50), pick(rng, [8, 30]), pick(rng, [1, 2])
     df = _patients(rng, np.arange(n_sets + n_controls) < n_sets).assign(eligible="Y")
     rows = [
@@ -181,7 +181,42 @@ def shared_controls(rng):
     return df, {"matched_set": "block", "randomized": False}
 
 
+def trimmed(rng):
+    df = _two_arms(rng, 1.5)
+    df["age"] = df["age"].mask(rng.random(len(df)) < 0.2)
+    weighting = OVERLAP | {"trim": 0.25, "missing": pick(rng, ["drop", "indicator"])}
+    weighting |= {"splines": pick(rng, [[], ["marker"]])}
+    return df, {"weighting": weighting, "randomized": False}
+
+
+def censoring_by_covariates(rng):
+    df, keys = ipcw(rng)
+    return df, keys | {"censoring_covariates": ["marker"]}
+
+
+def _staggered(rng):
+    df = _two_arms(rng)
+    df["entry"], df["stop"] = rng.integers(0, 20, len(df)), rng.choice([6, 12, np.nan], len(df))
+    walk = {"name": "walk", "type": "continuous", "better": "higher", "visit": 9}
+    death = {"name": "death", "threshold": 3, "stop_if_both": pick(rng, [True, False])}
+    return df, {"endpoints": [death, {"name": "stay"}, walk], "entry": "entry"}
+
+
+def cut(rng):
+    df, keys = _staggered(rng)
+    return df, keys | pick(
+        rng, [{"cutoff": 17}, {"censor_at": "stop"}, {"cutoff": 25, "censor_at": "stop"}]
+    )
+
+
+def looks(rng):
+    df, keys = _staggered(rng)
+    cutoffs = [17, 30, 50][: rng.integers(1, 4)]
+    return df, keys | {"monitoring": {"fractions": [0.5, 0.8, 1], "cutoffs": cutoffs}}
+
+
 DESIGNS = [
+    *(trimmed, censoring_by_covariates, cut, looks),
     *(plain, strata, opposed_strata, given_weights, propensity_weights, adjusted, ipcw),
     *(clusters, n_of_1, imputed, crude),
     *(matched_pairs, matched_sets, given_pairs, given_sets, shared_controls),
@@ -234,7 +269,7 @@ def draw(seed):
     keys |= {"permutations": 199, "pairings": 10} | design
     keys["confidence_level"] = pick(rng, [0.95, 0.95, 0.9])
     keys["alternative"] = pick(rng, ["two-sided", "two-sided", "greater", "less"])
-    if keys.get("test") not in SCORE_TESTS and rng.random() < 0.3:
+    if keys.get("test") not in SCORE_TESTS and "monitoring" not in keys and rng.random() < 0.3:
         keys["null"] = pick(rng, [0.6, 0.8, 1.25])
     if keys["endpoints"][0]["name"] == "death" and rng.random() < 0.5:
         keys.setdefault("horizon", 18)

@@ -54,6 +54,9 @@ def result(one, other, keys):
             return 1
         if _beats(other, one, endpoint, horizon):
             return -1
+        patients = (_time_and_event(p, endpoint["name"], horizon) for p in (one, other))
+        if endpoint.get("stop_if_both") and all(event for _, event in patients):
+            break
     return 0
 
 
@@ -152,12 +155,32 @@ def _rows_of(analysis, keys):
 
 
 def population(df, keys):
-    return df[df["eligible"] == "Y"] if "data" in keys else df
+    df = df[df["eligible"] == "Y"] if "data" in keys else df
+    return df[df["entry"] <= _cutoff(keys)] if "entry" in keys else df
+
+
+def _cutoff(keys):
+    return (
+        keys["monitoring"]["cutoffs"][-1] if "monitoring" in keys else keys.get("cutoff", math.inf)
+    )
+
+
+def _cut(row, keys):
+    """Return a patient as they stood at the cutoff, or at the time when they stopped."""
+    at = min(
+        _cutoff(keys) - row["entry"],
+        row["stop"] if "censor_at" in keys and row["stop"] > 0 else math.inf,
+    )
+    for name in ("death", "stay"):
+        row[f"{name}_time"], row[f"{name}_event"] = _time_and_event(row, name, at)
+    return row | {"walk": row["walk"] if at >= 9 else math.nan, "weight": 1}
 
 
 def recount(analysis, df, keys):
     """Recount the primary result of `analysis`, which ran the plan of `keys` on `df`."""
     rows, matches = _rows_of(analysis, keys)
+    if "entry" in keys:
+        rows = [_cut(row, keys) for row in population(df, keys).to_dict("records")]
     if matches:
         data_sets = [_groups(rows, matches)]
         group_weight = lambda treated, control: treated  # noqa: E731
@@ -183,6 +206,9 @@ def recount(analysis, df, keys):
         if keys["test"] == "finkelstein-schoenfeld" and len(data_sets) == 1:
             pvalue = _from_tails(stats.norm.sf(lead), stats.norm.cdf(lead), keys)
     alpha = (1 - keys["confidence_level"]) / (1 if keys["alternative"] == "two-sided" else 2)
+    if "monitoring" in keys:  # a case is held to the plan's boundary, unless it has its own level
+        boundary = keys.get("boundary") or analysis.looks().boundary.iloc[-1]
+        alpha = stats.norm.sf(boundary) * (2 if keys["alternative"] == "two-sided" else 1)
     conclusion = None if math.isnan(pvalue) else int(np.sign(lead)) if pvalue < alpha else 0
 
     return Recount(
@@ -207,6 +233,12 @@ def _worst_case(df, keys):
     """Give a missing score the worst value if treated, and else the best, unless they died."""
     first, walk = keys["endpoints"][0], keys["endpoints"][-1]
     is_missing = df["walk"].isna()
+    if "entry" in keys:  # a score that a stop removed is missing, and one that is not due is not
+        rows = pd.DataFrame([_cut(row, keys) for row in df.to_dict("records")], df.index)
+        df = df.assign(
+            **rows[["death_time", "death_event", "stay_time", "stay_event"]], stop=np.nan
+        )
+        df, is_missing = df.assign(walk=rows["walk"]), rows["walk"].isna()
     if first["name"] == "death":
         is_missing &= (df["death_event"] == 0) | (df["death_time"] > keys.get("horizon", math.inf))
     worst = BEYOND_ANY_SCORE * (1 if walk["better"] == "lower" else -1)
@@ -214,7 +246,7 @@ def _worst_case(df, keys):
     return df.assign(walk=df["walk"].mask(is_missing, extremes))
 
 
-def recount_case(df, keys, case):
+def recount_case(df, keys, case, boundary=None):
     """Write a case out as a plan of its own, and recount that. None if it cannot be run."""
     changes = {
         key: value
@@ -228,6 +260,8 @@ def recount_case(df, keys, case):
         df, changes["impute"] = _worst_case(df, keys), False
     if case.get("weighting"):  # a case that brings weights is judged by its weighted result
         changes |= dict.fromkeys([*MATCHES, "test", "method"], False)
+    if changes.get("censoring") is False:
+        changes["censoring_covariates"] = False
     keys = {k: v for k, v in (keys | changes).items() if v is not False or k == "randomized"}
     endpoints = {endpoint["name"]: endpoint for endpoint in keys["endpoints"]}
     for name, margin in case.get("thresholds", {}).items():
@@ -236,6 +270,7 @@ def recount_case(df, keys, case):
     for column, value in case.get("where", {}).items():
         df = df[df[column] == value]
     try:
-        return recount(wr.analyze(df, wr.Plan(**keys)), df, keys)
+        held_to = {} if "confidence_level" in case else {"boundary": boundary}
+        return recount(wr.analyze(df, wr.Plan(**keys)), df, keys | held_to)
     except wr.DataError:
         return None

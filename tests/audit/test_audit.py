@@ -29,8 +29,9 @@ def faults_of(seed):
     df, keys = draws.draw(seed)
     analysis = wr.analyze(df, wr.Plan(**keys))
     report, truth = finished_report(analysis), recount(analysis, df, keys)
+    boundary = analysis.looks().boundary.iloc[-1] if "monitoring" in keys else None
     cases = {
-        case["name"]: recount_case(df, keys, case)
+        case["name"]: recount_case(df, keys, case, boundary)
         for case in keys.get("sensitivity", ())
         if not is_idle(keys, case)
     }

@@ -54,7 +54,9 @@ def state_pvalue(pvalue: float) -> str:
 
 def format_confidence(confidence_level: float) -> str:
     """Write a confidence level as a percentage."""
-    return f"{confidence_level * 100:.10g}%"
+    # A boundary's level has endless digits. Those that say how far it is from 100% are enough.
+    decimals = 3 - math.ceil(math.log10(max(100 - 100 * confidence_level, 1e-9)))
+    return f"{round(confidence_level * 100, max(decimals, 2)):.14g}%"
 
 
 def listing(items: Iterable[object], last: str = "and") -> str:

@@ -91,8 +91,8 @@ Cell: TypeAlias = str | Numbers
 
 _WIDEST_COLUMN = 28  # in characters
 _PAGE_WIDTH = 100
-_NARROWEST_WORDS = 9
-_LONGEST_WHOLE_WORD = 12  # of a heading; a longer one may break before a number has to
+_TIGHT_PAGE_WIDTH = 110
+_LONGEST_WHOLE_WORD = 24  # a longer one is a code or a formula, and may break
 _MOST_ROWS_DRAWN = 20
 
 INDENT = "\u00a0\u00a0"  # of a level under its variable; no format strips these spaces
@@ -148,16 +148,29 @@ class TableBlock:
         return pd.DataFrame(texts, columns=[column.heading for column in self.columns])
 
     @property
-    def widths(self) -> list[float]:
-        """Each column's share of a page's width. Headings and words may wrap, and numbers not."""
-        needs, wishes = [], []
+    def _needs(self) -> list[int]:
+        """The characters that each column needs, if no word and no number may break."""
+        needs = []
         for column in self.columns:
+            texts = [column.heading, *(cell for cell in column.cells if isinstance(cell, str))]
+            words = (
+                min(len(word), _LONGEST_WHOLE_WORD) for text in texts for word in text.split(" ")
+            )
             numbers = [len(str(cell)) for cell in column.cells if isinstance(cell, Numbers)]
-            longest = max((len(str(cell)) for cell in column.cells), default=0)
-            word = max(map(len, column.heading.split()), default=0)
-            narrowest = max(numbers, default=min(longest, _NARROWEST_WORDS))
-            needs.append(max(narrowest, min(word, _LONGEST_WHOLE_WORD)) + 2)
-            wishes.append(max(needs[-1], min(max(longest, word + 1), _WIDEST_COLUMN) + 2))
+            needs.append(2 + max([*words, *numbers]))
+        return needs
+
+    @property
+    def scale(self) -> float:
+        """By what factor the type must shrink for that."""
+        return min(1, _TIGHT_PAGE_WIDTH / sum(self._needs))
+
+    @property
+    def widths(self) -> list[float]:
+        """Each column's share of a page's width. Text may wrap between words, and numbers not."""
+        needs = self._needs
+        longest = (max((len(str(cell)) for cell in c.cells), default=0) for c in self.columns)
+        wishes = np.maximum(needs, [min(length, _WIDEST_COLUMN) + 2 for length in longest])
         extra = np.subtract(wishes, needs)
         granted = np.clip((_PAGE_WIDTH - sum(needs)) / max(extra.sum(), 1), 0, 1)
         widths = needs + granted * extra

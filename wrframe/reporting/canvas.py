@@ -219,8 +219,9 @@ def legend_above(ax: Axes, columns: int | None = None) -> None:
 def _plot_room(ax: Axes) -> float:
     """Return about how many characters fit across the plot itself, between its side texts."""
     beside = max(
-        (text.get_position()[0] for text in ax.texts if text.get_ha() == "right"), default=0
-    )  # type: ignore[attr-defined]
+        (text.get_position()[0] for text in ax.texts if text.get_horizontalalignment() == "right"),
+        default=0,
+    )
     left = max(7, _label_room(ax))
     return float(1.1 * (room(ax) - left - max(beside, 0) / (_CHARACTER * font_size())))
 
@@ -236,10 +237,8 @@ def ratio_axis(ax: Axes, low: float, high: float, *, vertical: bool = False) -> 
     if decades < 0.8:
         locator = ticker.MaxNLocator(5 if vertical or not is_narrow(ax) else 3, steps=[1, 2, 5, 10])
     else:
-        locator = ticker.LogLocator(
-            subs=(1, 2, 5) if decades < (2.2 if vertical or not is_narrow(ax) else 1) else (1,),
-            numticks=6,
-        )
+        steps = (1, 5) if is_narrow(ax) and not vertical else (1, 2, 5)
+        locator = ticker.LogLocator(subs=steps if decades < 2.2 else (1,), numticks=6)
     ticks = np.asarray(locator.tick_values(low, high))
     ticks = ticks[(ticks >= low) & (ticks <= high)]
     axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
@@ -265,7 +264,9 @@ def axis_range(values: Floats, logarithmic: bool, null: float = 0) -> tuple[floa
 
 def label_axes(ax: Axes, x: str, y: str = "") -> None:
     """Label the axes with text that stays as it was typed."""
-    ax.set_xlabel(wrap(x, max(int(0.8 * room(ax)), 20)), parse_math=False)
+    ax.set_xlabel(
+        wrap(x, max(int((0.7 if is_narrow(ax) else 0.8) * room(ax)), 20)), parse_math=False
+    )
     ax.set_ylabel(wrap(y, 24 if is_narrow(ax) else 40), parse_math=False)
 
 

@@ -110,7 +110,7 @@ class _Writer:
     def _table(self, block: TableBlock) -> None:
         from docx.enum.text import WD_ALIGN_PARAGRAPH
         from docx.oxml.ns import qn
-        from docx.shared import Cm
+        from docx.shared import Cm, Pt
 
         self._caption("Table", block).paragraph_format.keep_with_next = True
         lines = [tuple(column.heading for column in block.columns), *block.rows]
@@ -124,6 +124,7 @@ class _Writer:
         for column, share in zip(table.columns, block.widths, strict=True):
             column.width = Cm(share * _TEXT_WIDTH_CM)
         is_words = [column.is_words for column in block.columns]
+        size = None if block.scale == 1 else Pt(max(int(17 * block.scale) / 2, 5))
         is_short = block.n_lines <= _LONGEST_UNBROKEN_TABLE
         for number, line in enumerate(lines):
             row = table.add_row()
@@ -140,7 +141,9 @@ class _Writer:
                 paragraph.paragraph_format.keep_with_next = stays_with_next
                 if flush_left and place:  # to stand clear of the numbers on its left
                     paragraph.paragraph_format.left_indent = Cm(0.25)
-                paragraph.add_run(printable(value)).bold = number == 0 or None
+                run = paragraph.add_run(printable(value).replace("(n = ", "(n\u00a0=\u00a0"))
+                run.bold = number == 0 or None
+                run.font.size = size
                 if number == 0 or is_last:
                     borders = _element(cell._tc.get_or_add_tcPr(), "tcBorders")
                     for side in ("top", "bottom") if number == 0 else ("bottom",):

@@ -142,3 +142,11 @@ def pairings_vary(run: Run) -> bool:
     if not (run.settings.matching and run.plan.pairings):
         return False
     return len(pairings(run)[["wins", "losses", "ties"]].drop_duplicates()) > 1
+
+
+def pairings_disagree(run: Run) -> bool:
+    """Tell whether some of them would give another conclusion."""
+    if not pairings_vary(run):
+        return False
+    rejects = pairings(run)["pvalue"] < run.matched_design.alpha()
+    return bool((rejects != bool(run.results.verdict.direction)).any())
