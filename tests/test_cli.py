@@ -89,7 +89,7 @@ def test_analyze_prints_json_and_finds_data_beside_the_plan(run, plan, monkeypat
 )
 def test_the_plan_controls_the_resampling(run, plan, old, new, words):
     plan.write_text(plan.read_text().replace(old, new))
-    assert words in run("analyze", plan)[1]
+    assert words in " ".join(run("analyze", plan)[1].split())
 
 
 def test_resampling_that_is_turned_off_is_not_reported(run, plan):

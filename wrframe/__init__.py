@@ -61,6 +61,7 @@ from wrframe.models.propensity import propensity_score
 from wrframe.models.risk import fit_risk_model, risk_score
 from wrframe.models.weights import propensity_weights
 from wrframe.planning.enumeration import operating_characteristics
+from wrframe.planning.find_size import find_sample_size
 from wrframe.planning.simulation import simulate_power
 from wrframe.planning.sizing import power, power_curve, sample_size
 from wrframe.planning.sizing_all_pairs import power_all_pairs, sample_size_all_pairs
@@ -108,6 +109,7 @@ __all__ = [
     "components",
     "counts",
     "datasets",
+    "find_sample_size",
     "fit_risk_model",
     "from_adtte",
     "from_dates",

@@ -23,6 +23,7 @@ from wrframe.example import EXAMPLES
 from wrframe.inference.counts import SUMMARY_METHODS, Counts
 from wrframe.inference.intervals import DEFAULT_METHOD
 from wrframe.inference.significance import DEFAULT_TEST, TESTS
+from wrframe.planning.pilot import size_from_pilot
 from wrframe.planning.sizing import decided_and_benefit, power, sample_size
 from wrframe.planning.sizing_all_pairs import power_all_pairs, sample_size_all_pairs
 from wrframe.reporting import files, tables
@@ -106,7 +107,32 @@ def _sample_size_all_pairs(args: argparse.Namespace) -> str:
     return sentence
 
 
+def _sample_size_of_plan(args: argparse.Namespace) -> str:
+    for name in ("net_benefit", "alpha", "exact", "all_pairs"):
+        if getattr(args, name) is not None and getattr(args, name) is not False:
+            flag = name.replace("_", "-")
+            raise DataError(f"--{flag} does not go with --plan, which takes --win-ratio.")
+    settings = Settings(Plan.from_toml(args.plan))
+    pilot = source.Source(settings).from_file(args.data)
+    allocation = 1.0 if args.allocation is None else args.allocation
+    size = size_from_pilot(settings, pilot, args.win_ratio, args.power, allocation)
+    if args.json:
+        return to_json(size)
+    sentence = (
+        f"{size['n_patients']} patients, allocated {allocation:g} treated to 1 control, give "
+        f"{format_share(size['power'])} power for a win ratio of {args.win_ratio:g}, with "
+        f"{format_share(size['p_tie'])} of pairs tied."
+    )
+    return to_text([sentence, str(size["note"])])
+
+
 def _sample_size(args: argparse.Namespace) -> str:
+    if args.plan is not None:
+        return _sample_size_of_plan(args)
+    if args.data is not None:
+        raise DataError("--data needs --plan.")
+    if args.alpha is None:
+        args.alpha = 0.05
     if args.all_pairs:
         return _sample_size_all_pairs(args)
     if args.allocation is not None:
@@ -180,20 +206,23 @@ def _parser() -> argparse.ArgumentParser:
         "--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: %(default)s"
     )
 
-    add = command(
-        "sample-size", _sample_size, "Size a trial, matched or all pairs.", json=True
-    ).add_argument
+    sizing = command("sample-size", _sample_size, "Size a trial, matched or all pairs.", json=True)
+    add = sizing.add_mutually_exclusive_group(required=True).add_argument
+    add("--plan", type=Path, help="a plan whose file is a pilot; its arms are ignored")
+    add("--p-tie", type=float, help="the share of pairs that tie, for a size by formula")
+    add = sizing.add_argument
+    add("--data", type=Path, metavar="FILE", help="the pilot, in place of the plan's file")
     add("--win-ratio", type=float, help="the effect to detect")
     add("--net-benefit", type=float, help="the effect, in place of --win-ratio")
-    add("--p-tie", type=float, required=True, help="the share of pairs that tie")
+
     add("--power", type=float, default=0.8, help="default: %(default)s")
-    add("--alpha", type=float, default=0.05, help="two-sided; default: %(default)s")
+    add("--alpha", type=float, help="two-sided; default: 0.05")
     add("--exact", action="store_true", help="the smallest size whose exact power is enough")
     add("--all-pairs", action="store_true", help="size the all-pairs test, and not matched pairs")
     add(
         "--allocation",
         type=float,
-        help="with --all-pairs, treated patients per control; default: 1",
+        help="with --all-pairs or --plan, treated patients per control; default: 1",
     )
 
     add = command("example", _example, "Run a worked example.").add_argument

@@ -174,7 +174,7 @@ def test_the_tables_of_a_stratified_trial(heart):
     ]
     level = analysis.subgroups().iloc[1]
     assert table(path, "subgroups")[2][:7] == [
-        "DIABETES: Y",
+        "Diabetes: Y",
         str(level.n_treated),
         str(level.n_control),
         *cells(level),

@@ -158,7 +158,7 @@ def holds(report, truth, cases):
     tested = {n: c.conclusion for n, c in cases.items() if c and c.conclusion is not None}
     changed = {name for name, conclusion in tested.items() if conclusion != truth.conclusion}
     held = re.search(r"holds in (?:the|all|both) ?(\d*)", page)
-    changes = re.search(r"changes in (\d+) of the (\d*)[^.]*", page)
+    changes = re.search(r"changes in (?:(\d+) of )?the (\d*)[^.]*", page)
     if truth.conclusion is None or not tested:
         if held or changes:
             yield f"holds: {(held or changes)[0]!r}, where there is nothing to compare"
@@ -167,7 +167,7 @@ def holds(report, truth, cases):
             yield f"holds: {(changes or held or ['nothing'])[0]!r}, but it holds in {len(tested)}"
     elif held or not changes:
         yield f"holds: {(held or ['nothing'])[0]!r}, but it changes in {sorted(changed)}"
-    elif (int(changes[1]), int(changes[2] or 1), set(re.findall('"(.*?)"', changes[0]))) != (
+    elif (int(changes[1] or 1), int(changes[2] or 1), set(re.findall('"(.*?)"', changes[0]))) != (
         len(changed),
         len(tested),
         changed,

@@ -10,6 +10,7 @@ from cases import SEVEN
 from distributed import Client
 
 import wrframe as wr
+from wrframe.analysis.findings.robustness import rematching
 from wrframe.comparison.rematching import _Copies
 
 SCORE = wr.Continuous("y", better="higher")
@@ -61,7 +62,7 @@ def test_the_p_value_converges_to_the_enumerated_one(matching):
 def test_a_batch_of_permutations_matches_as_each_would_alone(caliper, digits, on):
     trial = wr.simulate_trial(60, scores={"y": 0.0}).round(digits)
     plan = wr.Plan([SCORE], "trt", treated=1, matching={"on": on, "caliper": caliper})
-    matcher = trial.wr.analyze(plan)._run.rematching.matcher
+    matcher = rematching(trial.wr.analyze(plan)._run).matcher
     order, pool = matcher.pool(0)
     copies = _Copies(order, pool, 25).reallocated([(np.random.default_rng(0), 25)])
     labels = copies.treated.reshape(25, 60)

@@ -86,12 +86,15 @@ def _where_they_apply(run: Run) -> dict[str, Any]:
     if plan.sensitivity:
         keys["sensitivity"] = sensitivity.sensitivity_table(sensitivity.planned_variants(run))
     if run.results.all_pairs.design.imputation is not None:
+        models = imputation_models(run)
+        for step in filter(lambda step: step.unless, run.settings.imputations):
+            models[step.column] += f", unless {run.settings.label(str(step.unless))}"
         keys["impute"] = [
             {
                 "column": name,
                 "treated": ours,
                 "control": theirs,
-                "model": imputation_models(run).get(name),
+                "model": models.get(name),
             }
             for name, (ours, theirs) in robustness.imputed_counts(run).items()
         ]

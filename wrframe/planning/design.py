@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+import scipy
+from numpy.typing import NDArray
 
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats, Ints
 from wrframe.errors import DataError, few
 from wrframe.frame import Frame, as_frame
+from wrframe.planning.measures import Categories, Factor, NormalScore
 from wrframe.reshaping.event_times import EventTimes
 from wrframe.reshaping.patients import event_columns
 
 Checked = TypeVar("Checked")
 
-_ARMS = ("control", "treated")
+
 _HAZARDS = {"death": 0.1, "hospitalisation": 0.3}
 _COVARIATES = {"x1": 1.5, "x2": 1.5}
 _MOST_ROWS = 50_000_000  # of patients, and of recurrent events
@@ -29,102 +32,35 @@ def _waiting_times(rng: np.random.Generator, rate: Floats) -> Floats:
         return rng.exponential(size=len(rate)) / rate
 
 
-def _repeats(rng: np.random.Generator, first: Floats, end: Floats, rate: Floats) -> EventTimes:
+class _Clock(NamedTuple):
+    """A time scale on which the hazard is constant, although `effect` starts after `delay`."""
+
+    delay: float
+    effect: NDArray[Any]
+
+    def steady(self, time: Floats) -> Floats:
+        return np.minimum(time, self.delay) / self.effect + np.maximum(time - self.delay, 0)
+
+    def real(self, steady: Floats, patient: Ints | slice = slice(None)) -> Floats:
+        start = self.delay / self.effect[patient]
+        return np.minimum(steady, start) * self.effect[patient] + np.maximum(steady - start, 0)
+
+
+def _repeats(
+    rng: np.random.Generator, first: Floats, end: Floats, rate: Floats, clock: _Clock
+) -> EventTimes:
     """Continue a Poisson process from each patient's first event to the end of follow-up."""
-    remaining = np.maximum(end - first, 0)
+    start = clock.steady(first)
+    remaining = np.maximum(clock.steady(end) - start, 0)
     if (rate * remaining).sum() > _MOST_ROWS:
         raise DataError(
             f"These hazards would give over {_MOST_ROWS:,} recurrent events, the limit."
         )
     later = np.repeat(np.arange(len(end)), rng.poisson(rate * remaining))
-    times = np.minimum(first[later] + rng.random(len(later)) * remaining[later], end[later])
+    steady = start[later] + rng.random(len(later)) * remaining[later]
+    times = np.minimum(clock.real(steady, later), end[later])
     started = np.flatnonzero(first <= end)
     return EventTimes.of(np.append(started, later), np.append(first[started], times), len(end))
-
-
-def _table(
-    where: str, given: object, required: Sequence[str], optional: Sequence[str] = ()
-) -> dict[str, Any]:
-    keys = arguments.mapping(where, given)
-    arguments.known_keys(where, keys, [*required, *optional])
-    if absent := [key for key in required if key not in keys]:
-        raise DataError(f"{where} needs {few(absent)}.")
-    return keys
-
-
-def _visit(where: str, keys: Mapping[str, Any]) -> float | None:
-    visit = keys.get("visit")
-    return None if visit is None else arguments.non_negative(f"The visit of {where}", visit)
-
-
-class NormalScore(NamedTuple):
-    """A normal outcome."""
-
-    difference: float
-    sd: float = 1.0
-    mean: float = 0.0
-    visit: float | None = None
-
-    @classmethod
-    def check(cls, where: str, given: object) -> NormalScore:
-        """Take a difference alone, or a table of the three numbers."""
-        keys = _table(
-            where,
-            given if isinstance(given, Mapping) else {"difference": given, "sd": 1},
-            ("difference", "sd"),
-            ("mean", "visit"),
-        )
-        difference, mean = (
-            arguments.number(f"The {key} of {where}", keys.get(key, 0))
-            for key in ("difference", "mean")
-        )
-        return cls(
-            difference,
-            arguments.positive(f"The sd of {where}", keys["sd"]),
-            mean,
-            _visit(where, keys),
-        )
-
-
-class Categories(NamedTuple):
-    """A binary or ordinal outcome: its categories, and a row of their chances for each arm."""
-
-    order: Sequence[Any]
-    chances: Floats
-    visit: float | None
-
-    @classmethod
-    def binary(cls, where: str, given: object) -> Categories:
-        """Take each arm's chance of a 1."""
-        keys = _table(where, given, _ARMS, ["visit"])
-        ones = np.array(
-            [arguments.probability(f"The {arm} chance of {where}", keys[arm]) for arm in _ARMS]
-        )
-        return cls((0, 1), np.column_stack([1 - ones, ones]), _visit(where, keys))
-
-    @classmethod
-    def ordinal(cls, where: str, given: object) -> Categories:
-        """Take the categories, and each arm's chances."""
-        keys = _table(where, given, ("order", *_ARMS), ["visit"])
-        order = arguments.labels(f"The order of {where}", keys["order"])
-        chances = [
-            [
-                arguments.probability(f"Each chance of {where}", p)
-                for p in arguments.listed(keys[arm])
-            ]
-            for arm in _ARMS
-        ]
-        if any(len(own) != len(order) or abs(sum(own) - 1) > 1e-6 for own in chances):
-            raise DataError(
-                f"In {where}, each arm needs a chance for each of the {len(order)} categories, and "
-                f"they must add up to 1."
-            )
-        return cls(order, np.array(chances), _visit(where, keys))
-
-    def draw(self, rng: np.random.Generator, trt: Ints) -> Any:
-        """Return each patient's category."""
-        below = self.chances.cumsum(axis=1)[trt, :-1] <= rng.random((len(trt), 1))
-        return pd.Series(self.order).array.take(below.sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -144,6 +80,8 @@ class TrialDesign:
     accrual: float
     follow_up: float
     dropout: float
+    strata: dict[str, Factor]
+    delay: float
 
     @classmethod
     def check(cls, n_patients: int, **given: Any) -> TrialDesign:
@@ -184,19 +122,19 @@ class TrialDesign:
             arguments.known_keys(f"{where}, which takes names from hazards", names, rates)
         if both := set(fatal) & set(recurrent):
             raise DataError(f"{few(sorted(both))} cannot be both fatal and recurrent.")
-        arguments.distinct(
-            "The columns of the trial", ["id", "trt", "entry", *slopes, *scores, *binary, *ordinal]
-        )
-        frailty, accrual, follow_up, dropout = (
+        strata = each("strata", Factor.check)
+        columns = ["id", "trt", "entry", *strata, *slopes, *scores, *binary, *ordinal]
+        arguments.distinct("The columns of the trial", columns)
+        frailty, accrual, follow_up, dropout, delay = (
             arguments.non_negative(name, given[name])
-            for name in ("frailty", "accrual", "follow_up", "dropout")
+            for name in ("frailty", "accrual", "follow_up", "dropout", "delay")
         )
         arguments.positive("accrual + follow_up", accrual + follow_up)
         allocation = given["allocation"]
         arguments.allocation(allocation)
         if not 0 < (n_treated := round(n * allocation / (1 + allocation))) < n:
             raise DataError(f"allocation={allocation:g} leaves one arm of {n} patients empty.")
-        return cls(
+        design = cls(
             n,
             n_treated,
             rates,
@@ -210,35 +148,84 @@ class TrialDesign:
             accrual,
             follow_up,
             dropout,
+            strata,
+            delay,
         )
+        if design._is_correlated and not design._risks_differ:
+            raise DataError(
+                "A score cannot correlate with the patients' risk, since all have the same. Give "
+                "covariates, strata or a frailty."
+            )
+        return design
 
     @property
-    def visits(self) -> dict[str, float | None]:
-        """The time at which each score is measured, if it has one."""
-        measured: dict[str, NormalScore | Categories] = {**self.scores, **self.categories}
-        return {name: outcome.visit for name, outcome in measured.items()}
+    def measures(self) -> dict[str, NormalScore | Categories]:
+        """The scores of every kind."""
+        return {**self.scores, **self.categories}
+
+    @property
+    def _is_correlated(self) -> bool:
+        return any(measure.correlation for measure in self.measures.values())
+
+    @property
+    def _risks_differ(self) -> bool:
+        by_stratum = any(np.ptp(factor.relative_hazards) for factor in self.strata.values())
+        return bool(self.frailty or by_stratum or {*self.slopes.values()} - {1})
+
+    @property
+    def has_effect(self) -> bool:
+        """Whether the arms differ in any outcome."""
+        acts = self.delay < self.accrual + self.follow_up and {*self.effects.values()} - {1}
+        shifts = any(score.difference for score in self.scores.values())
+        tilts = any(np.ptp(outcome.chances, axis=0).any() for outcome in self.categories.values())
+        return bool(acts or shifts or tilts)
+
+    def _allocate(self, rng: np.random.Generator) -> tuple[Ints, dict[str, Ints]]:
+        """Return each patient's arm, and their level of each factor."""
+        lots = rng.permutation(self.n)
+        if not self.strata:
+            return (lots < self.n_treated).astype(np.int64), {}
+        levels = {
+            name: rng.choice(len(factor.levels), self.n, p=factor.shares)
+            for name, factor in self.strata.items()
+        }
+        # Dealing the arms evenly down the list of strata balances each to within one patient.
+        dealt = (np.arange(self.n + 1) * self.n_treated + rng.integers(self.n)) // self.n
+        trt = np.empty(self.n, dtype=np.int64)
+        trt[np.lexsort([lots, *levels.values()])] = np.diff(dealt)
+        return trt, levels
+
+    def _frailness(self, rng: np.random.Generator, risk: Floats) -> Floats | float:
+        """Return the normal score of each patient's risk, with ties broken at random."""
+        if not self._is_correlated:
+            return 0
+        ranks = np.lexsort([rng.random(self.n), risk]).argsort()
+        return np.asarray(scipy.special.ndtri((ranks + 0.5) / self.n))
 
     def draw(self, seed: int) -> Frame:
-        """Return one trial. Seeds keep their trials, so new draws may be added only at the end."""
+        """Return one trial. Seeds keep their trials, so a new draw must wait for a new keyword."""
         rng = np.random.default_rng(seed)
         n = self.n
-        trt = (rng.permutation(n) < self.n_treated).astype(np.int64)
+        trt, levels = self._allocate(rng)
         columns: dict[str, Any] = {
             "id": np.arange(1, n + 1),
             "trt": trt,
             "entry": np.sort(rng.uniform(0, self.accrual, n)),
         }
         risk = rng.gamma(1 / self.frailty, self.frailty, n) if self.frailty else np.ones(n)
+        for name, factor in self.strata.items():
+            columns[name] = pd.Series(factor.levels).array.take(levels[name])
+            risk = risk * factor.relative_hazards[levels[name]]
         for name, ratio in self.slopes.items():
             columns[name] = rng.standard_normal(n)
             risk = risk * ratio ** columns[name]
-        for name, score in self.scores.items():
-            columns[name] = score.mean + score.sd * rng.standard_normal(n) + score.difference * trt
-        own_rates = {
-            name: rate * risk * self.effects.get(name, 1.0) ** trt
-            for name, rate in self.rates.items()
+        frailness = self._frailness(rng, risk)
+        columns |= {name: score.draw(rng, trt, frailness) for name, score in self.scores.items()}
+        clocks = {
+            name: _Clock(self.delay, self.effects.get(name, 1.0) ** trt) for name in self.rates
         }
-        waits = {name: _waiting_times(rng, rate) for name, rate in own_rates.items()}
+        rates = {name: rate * risk * clocks[name].effect for name, rate in self.rates.items()}
+        waits = {name: clocks[name].real(_waiting_times(rng, rates[name])) for name in rates}
         lost = _waiting_times(rng, np.full(n, self.dropout))
         end = np.min(
             [
@@ -251,10 +238,11 @@ class TrialDesign:
         for name, wait in waits.items():
             columns |= event_columns(name, np.minimum(wait, end), wait <= end)
             if name in self.recurrent:
-                events = _repeats(rng, wait, end, own_rates[name])
+                events = _repeats(rng, wait, end, rates[name], clocks[name])
                 columns |= events.recurrent_columns(name, end.copy())
-        columns |= {name: outcome.draw(rng, trt) for name, outcome in self.categories.items()}
-        for name, visit in self.visits.items():
-            if visit is not None:
-                columns[name] = pd.Series(columns[name]).where(end >= visit).to_numpy()
+        for name, outcome in self.categories.items():
+            columns[name] = outcome.draw(rng, trt, frailness)
+        for name, measure in self.measures.items():
+            if measure.visit is not None:
+                columns[name] = pd.Series(columns[name]).where(end >= measure.visit).to_numpy()
         return as_frame(pd.DataFrame(columns, copy=False))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,37 +11,32 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from wrframe.analysis.designs import Designs, designs_of, fit_regression
+from wrframe.analysis.designs import designs_of, fit_regression
 from wrframe.analysis.plan import Plan, all_pairs_design
+from wrframe.analysis.results import ALL_PAIRS, MATCHED, REGRESSION, Results
 from wrframe.analysis.settings import Settings
 from wrframe.comparison.verdicts import decide_pairs, result_codes
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.core.workers import run_batches
-from wrframe.endpoints.base import Endpoint
-from wrframe.endpoints.continuous import Continuous
-from wrframe.endpoints.recurrent import Recurrent
-from wrframe.endpoints.score import scores
-from wrframe.endpoints.time_to_event import TimeToEvent
-from wrframe.endpoints.timed import timed
-from wrframe.errors import DataError, collect_warnings, few, quote, warn
+from wrframe.errors import DataError, collect_warnings, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.inference.comparison import Comparison
 from wrframe.inference.matched_pairs import MatchedPairs
 from wrframe.inference.results import Tally, shares_of_tally
 from wrframe.planning.design import TrialDesign
-from wrframe.planning.trial import simulate_trial
+from wrframe.planning.simulated_plan import for_simulation, with_derived
+from wrframe.planning.trial import model_of
 
 _BATCH = 5  # it decides the random streams, so changing it changes every seeded result
 
 
 _SHARES = ["p_win", "p_loss", "p_tie"]
-_CANNOT_SIMULATE = ("pair", "matched_set", "patient_weights", "cluster", "imputation", "impute")
-_LARGEST_THRESHOLD = 2  # in standard deviations; beyond it, a score decides under a sixth of pairs
+_OF_LOOKS = ["stopped_early", "mean_patients"]
 
 Record: TypeAlias = dict[str, Any]
-Analyses: TypeAlias = dict[str, tuple[Settings, Callable[[Settings, Designs], Record]]]
+Analyses: TypeAlias = dict[str, tuple[Settings, Callable[[Results], Record]]]
 
 
 def _record(pvalue: float, tally: Tally, shares: Floats | None = None) -> Record:
@@ -55,8 +50,12 @@ def _record(pvalue: float, tally: Tally, shares: Floats | None = None) -> Record
     }
 
 
-def _matched(settings: Settings, designs: Designs) -> Record:
+def _matched(results: Results) -> Record:
     """Match and compare in arrays, since making the two frames would double a trial's time."""
+    if results.settings.imputations:
+        comparison = results.matched
+        return _record(comparison.test().pvalue, comparison.tally, comparison.shares.mean)
+    designs = designs_of(results.settings, results.cut.frame, results.id, quick=True)
     design, trial = designs.matched, designs.patients
     assert design is not None
     table = Table(trial, design.id)
@@ -73,30 +72,48 @@ def _matched(settings: Settings, designs: Designs) -> Record:
     return _record(pvalue, pairs.tally, None if pairs.sets is None else pairs.shares.mean)
 
 
-def _all_pairs(settings: Settings, designs: Designs) -> Record:
-    found = designs.all_pairs.run(designs.patients)
-    shares = None if found.design.is_plain else found.shares.mean
-    return _record(found.test().pvalue, found.tally, shares)
+def _all_pairs(results: Results) -> Record:
+    comparison = results.all_pairs
+    shares = None if comparison.design.is_plain else comparison.shares.mean
+    return _record(comparison.test().pvalue, comparison.tally, shares)
 
 
-def _regression(settings: Settings, designs: Designs) -> Record:
+def _monitored(results: Results) -> Record:
+    """Stop at the first look that crosses. The shares are those of a trial that ran to its end."""
+    *interim, last = results.looks
+    stop = next((look for look in interim if look.direction), last)
+    benefit = -1 if results.settings.plan.alternative == "less" else 1
+    # Only the decision is used, so a p-value of 0 or 1 stands for it.
+    pvalue = math.nan if math.isnan(stop.boundary) else float(stop.direction != benefit)
+    assert stop.comparison is not None
+    return _all_pairs(results) | {
+        "pvalue": pvalue,
+        "stopped_early": stop is not last,
+        "mean_patients": stop.comparison.n_distinct_patients,
+    }
+
+
+def _regression(results: Results) -> Record:
+    settings = results.settings
     assert settings.regression is not None
+    designs = designs_of(settings, results.cut.frame, results.id, quick=True)
     fit = fit_regression(settings.regression, designs.all_pairs, designs.patients)
     return {"pvalue": fit._test_of_arm(settings.plan.alternative, settings.plan.null)}
 
 
-def _analyses(plan: Plan) -> Analyses:
+def analyses_of(plan: Plan) -> Analyses:
     """Return each analysis with just the part of the plan that it needs, so that it fails alone."""
     scored = Settings(replace(plan, weighting=None))
-    found: Analyses = {}
+    analyses: Analyses = {}
     if plan.matching is not None:
-        found["matched"] = scored, _matched
+        analyses[MATCHED] = scored, _matched
     how = scored.matching
     needs_score = how is not None and how.score_name in (plan.adjust or ())
-    found["all_pairs"] = Settings(plan if needs_score else replace(plan, matching=None)), _all_pairs
+    unmatched = Settings(plan if needs_score else replace(plan, matching=None))
+    analyses[ALL_PAIRS] = unmatched, _monitored if unmatched.cutoffs else _all_pairs
     if plan.regression is not None:
-        found["regression"] = scored, _regression
-    return found
+        analyses[REGRESSION] = scored, _regression
+    return analyses
 
 
 def _run_trials(
@@ -108,85 +125,14 @@ def _run_trials(
             trial = design.draw(seed)
             for name, (settings, analyse) in analyses.items():
                 try:
-                    record = analyse(settings, designs_of(settings, trial, "id", quick=True))
+                    record = analyse(Results(settings, with_derived(settings, trial), "id"))
                 except DataError as error:
                     record = {"error": str(error)}
                 records.append({"analysis": name} | record)
     return records
 
 
-def _for_simulation(plan: Plan, design: TrialDesign) -> Plan:
-    """Return the plan for simulated data, and say what of it cannot be simulated."""
-    if not isinstance(plan, Plan):
-        raise DataError(f"plan must be a wr.Plan, not a {type(plan).__name__}.")
-    if beyond := [key for key in _CANNOT_SIMULATE if getattr(plan, key) is not None]:
-        raise DataError(
-            f"simulate_power cannot simulate the plan's {few(beyond)}: its patients are "
-            "independent, unweighted and fully observed. Remove that from the plan, and allow for "
-            "it by other means."
-        )
-    if extra := [
-        key for key in ("subgroups", "horizons", "separately", "sensitivity") if getattr(plan, key)
-    ]:
-        warn(f"The plan's {few(extra)} are not simulated: the power is that of the whole trial.")
-    endpoints = [
-        replace(e, event_code=None) if isinstance(e, TimeToEvent) else e
-        for e in Settings(plan).endpoints
-    ]
-    _warn_of_scale(endpoints, plan.horizon, design)
-    read = {name for endpoint in scores(endpoints) for name in endpoint.columns}
-    undated = [name for name, visit in design.visits.items() if visit is None and name in read]
-    if undated and design.dropout:
-        warn(
-            f"Patients who drop out or die still have {few(undated)}, so the power is too high. "
-            "Give it a 'visit': the time at which it is measured."
-        )
-    return replace(
-        plan,
-        endpoints=endpoints,
-        arm="trt",
-        treated=1,
-        control=0,
-        id="id",
-        data={},
-        subgroups=None,
-        baseline=None,
-        separately=False,
-        sensitivity=None,
-        horizons=None,
-    )
-
-
-def _warn_of_scale(
-    endpoints: Sequence[Endpoint], horizon: float | None, design: TrialDesign
-) -> None:
-    """Warn of a threshold or a horizon that seems to be in other units than the simulated data."""
-    length = design.accrual + design.follow_up
-    times = {"The horizon": horizon}
-    for endpoint in endpoints:
-        if isinstance(endpoint, Continuous) and (score := design.scores.get(endpoint.columns[0])):
-            if endpoint.threshold > _LARGEST_THRESHOLD * score.sd:
-                warn(
-                    f"The threshold of {quote(endpoint.name)}, {endpoint.threshold:g}, is "
-                    f"{endpoint.threshold / score.sd:.3g} standard deviations of the simulated "
-                    f"score, so it decides few pairs. "
-                    f"Give the score in its own units: "
-                    f"scores={{{quote(endpoint.columns[0])}: {{'difference': ..., 'sd': ...}}}}."
-                )
-        elif timed([endpoint]):
-            times |= {
-                f"The {key} of {quote(endpoint.name)}": getattr(endpoint, key, None)
-                for key in ("threshold", "horizon")[isinstance(endpoint, Recurrent) :]
-            }
-    for name, time in times.items():
-        if time is not None and time > length:
-            warn(
-                f"{name}, {time:g}, is longer than the simulated trial, {length:g}. Give hazards, "
-                f"accrual and follow_up in the plan's unit of time."
-            )
-
-
-def _sum_up(name: str, trials: pd.DataFrame, alpha: float) -> dict[str, Any]:
+def _sum_up(name: str, trials: pd.DataFrame, alpha: float) -> Record:
     errors = trials["error"].dropna()
     if len(errors) == len(trials):
         raise DataError(f"The plan failed on every simulated trial. {errors.iloc[0]}")
@@ -206,7 +152,27 @@ def _sum_up(name: str, trials: pd.DataFrame, alpha: float) -> dict[str, Any]:
         "mean_pairs": trials["n_pairs"].mean(),
         "n_trials": len(trials),
         "n_failed": failed,
+        **{key: trials[key].mean() for key in _OF_LOOKS if trials[key].notna().any()},
     }
+
+
+def simulate(
+    analyses: Analyses, design: TrialDesign, alpha: float, n_trials: int, **workers: Any
+) -> list[Record]:
+    """Return each analysis's row of `simulate_power`, for one size."""
+    batches = run_batches(
+        partial(_run_trials, analyses, design),
+        repeats=arguments.whole("n_trials", n_trials, least=1),
+        batch=_BATCH,
+        label=f"Simulating trials of {design.n:,}",
+        **workers,
+    )
+    columns = ["analysis", "pvalue", "error", "n_pairs", *_SHARES, *_OF_LOOKS]
+    records = pd.DataFrame([record for batch in batches for record in batch], columns=columns)
+    return [
+        _sum_up(str(name), trials, alpha) | {"n_patients": design.n}
+        for name, trials in records.groupby("analysis", sort=False)
+    ]
 
 
 def simulate_power(
@@ -217,13 +183,14 @@ def simulate_power(
     alpha: float | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
+    looks: Sequence[float] | None = None,
     **design: Any,
 ) -> Frame:
     """Run a plan on simulated trials, for its power and its share of ties.
 
-    The plan's primary test, horizon, matching, adjusted counts, IPCW, covariates,
-    propensity weights and regression are honoured. Existing pairs, patient weights, clusters and
-    imputations cannot be simulated, and are refused.
+    The plan's test, horizon, matching, strata, IPCW, covariates, propensity weights, imputation,
+    looks and regression are honoured. Existing pairs, weights, clusters and stacks of imputations
+    cannot be simulated, and are refused.
 
     Parameters
     ----------
@@ -237,6 +204,11 @@ def simulate_power(
     seed : int, default 0
     n_jobs : int, optional
         joblib's workers; -1 for all cores. The answer is the same for any number.
+    looks : list of float, optional
+        For a plan with ``monitoring``, the time of each look since the first entry. The power is
+        then that of crossing for benefit at any look.
+
+        .. versionadded:: 0.4
     **design
         The keywords of `simulate_trial`, such as ``hazard_ratios``.
 
@@ -246,6 +218,8 @@ def simulate_power(
         One row per ``analysis`` and ``n_patients``: ``power`` and its Monte Carlo standard error
         ``mc_se``; the mean shares ``p_win``, ``p_loss`` and ``p_tie``; ``mean_pairs``;
         ``n_trials``; and ``n_failed``, the trials without a p-value, which count as not rejecting.
+        Looks add ``stopped_early``, the share that cross a boundary before the last, and
+        ``mean_patients``, the number who have entered when the trial stops.
 
     Raises
     ------
@@ -255,7 +229,7 @@ def simulate_power(
     See Also
     --------
     simulate_trial : Describes the model and its keywords.
-    power_all_pairs, power : The formulas.
+    find_sample_size : Finds the size for a power.
 
     References
     ----------
@@ -270,34 +244,17 @@ def simulate_power(
     0    matched    1.0
     1  all_pairs    1.0
     """
-    defaults = {
-        name: p.default
-        for name, p in inspect.signature(simulate_trial).parameters.items()
-        if name not in ("n_patients", "seed")
-    }
-    arguments.known_keys("the design", design, defaults)
-    if not (
-        trials := [
-            TrialDesign.check(n, **defaults | design)
-            for n in arguments.distinct("n_patients", n_patients)
-        ]
-    ):
+    if not (models := [model_of(n, design) for n in arguments.distinct("n_patients", n_patients)]):
         raise DataError("n_patients is empty. Give a size, or a list of sizes.")
-    plan = _for_simulation(plan, trials[0])
-    rows = []
-    alpha = all_pairs_design(plan).alpha() if alpha is None else arguments.fraction("alpha", alpha)
-    for trial in trials:
-        batches = run_batches(
-            partial(_run_trials, _analyses(plan), trial),
-            repeats=arguments.whole("n_trials", n_trials, least=1),
-            batch=_BATCH,
-            seed=seed,
-            n_jobs=n_jobs,
-            label=f"Simulating trials of {trial.n:,}",
-        )
-        records = pd.DataFrame([record for batch in batches for record in batch])
-        groups = records.reindex(
-            columns=["analysis", "pvalue", "error", "n_pairs", *_SHARES]
-        ).groupby("analysis", sort=False)
-        rows += [_sum_up(str(name), own, alpha) | {"n_patients": trial.n} for name, own in groups]
+    plan = for_simulation(plan, models[0], looks)
+    if alpha is None:
+        alpha = all_pairs_design(plan).alpha()
+    elif arguments.fraction("alpha", alpha) and looks is not None:  # the boundaries spend it
+        sides = 1 if plan.alternative == "two-sided" else 2
+        plan = replace(plan, confidence_level=1 - sides * alpha)
+    rows = [
+        row
+        for model in models
+        for row in simulate(analyses_of(plan), model, alpha, n_trials, seed=seed, n_jobs=n_jobs)
+    ]
     return as_frame(pd.DataFrame(rows))

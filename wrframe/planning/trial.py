@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from wrframe.core import arguments
@@ -27,7 +27,9 @@ def simulate_trial(
     dropout: float = 0.0,
     seed: int = 0,
     binary: Mapping[str, Mapping[str, float]] | None = None,
-    ordinal: Mapping[str, Mapping[str, Sequence[Any]]] | None = None,
+    ordinal: Mapping[str, Mapping[str, Any]] | None = None,
+    strata: Mapping[str, Mapping[Any, Mapping[str, float]]] | None = None,
+    delay: float = 0,
 ) -> Frame:
     """Simulate a randomized trial with constant hazards.
 
@@ -48,9 +50,9 @@ def simulate_trial(
     scores : dict, optional
         Normal outcomes, each in its own units, as ``{"kccq": {"difference": 5, "sd": 20}}``, with
         the control ``mean`` if it is not 0. A plain number is a difference where the SD is 1.
-        Scores, binary and ordinal outcomes are independent of all else. Each may have a ``visit``,
-        a time: it is then missing for a patient whose follow-up ends before that. Without one it is
-        measured for everyone.
+        A score, binary or ordinal outcome may have a ``visit``, a time: it is then missing for a
+        patient whose follow-up ends before that. It may have a ``correlation`` with the patient's
+        risk, on the scale of normal scores: it is negative if sicker patients have lower values.
     covariates : dict, default {"x1": 1.5, "x2": 1.5}
         Independent standard normal covariates, each with its hazard ratio per standard deviation.
     frailty : float, default 0
@@ -72,7 +74,15 @@ def simulate_trial(
         Outcomes with categories, each with their ``order`` and their chances in each arm, as
         ``{"class": {"order": ["III", "II"], "control": [0.6, 0.4], "treated": [0.5, 0.5]}}``.
 
-        .. versionadded:: 0.2
+        .. versionadded:: 0.2    strata : dict, optional
+        Factors within whose levels the arms are balanced, each level with its ``share`` and its
+        ``relative_hazard``, as ``{"sex": {"F": {"share": 0.4, "relative_hazard": 0.8}, ...}}``.
+
+        .. versionadded:: 0.4
+    delay : float, default 0
+        The time from entry before the hazard ratios apply. Scores differ as they are given.
+
+        .. versionadded:: 0.4
 
     Returns
     -------
@@ -86,20 +96,13 @@ def simulate_trial(
     >>> trial.trt.value_counts().to_dict()
     {1: 200, 0: 100}
     """
-    design = TrialDesign.check(
-        n_patients,
-        hazards=hazards,
-        hazard_ratios=hazard_ratios,
-        fatal=fatal,
-        recurrent=recurrent,
-        scores=scores,
-        covariates=covariates,
-        frailty=frailty,
-        allocation=allocation,
-        accrual=accrual,
-        follow_up=follow_up,
-        dropout=dropout,
-        binary=binary,
-        ordinal=ordinal,
-    )
-    return design.draw(arguments.whole("seed", seed))
+    model = {name: value for name, value in locals().items() if name != "seed"}
+    return TrialDesign.check(**model).draw(arguments.whole("seed", seed))
+
+
+def model_of(n_patients: int, keywords: Mapping[str, Any]) -> TrialDesign:
+    """Check some of the keywords of `simulate_trial`, and fill in the rest."""
+    defaults = dict(simulate_trial.__kwdefaults__ or {})
+    del defaults["seed"]
+    arguments.known_keys("the design", keywords, defaults)
+    return TrialDesign.check(n_patients, **{**defaults, **keywords})

@@ -262,7 +262,8 @@ def _sensitivity(run: Run) -> Iterator[str]:
         "sensitivity analysis" if len(counted) == 1 else f"{len(counted)} sensitivity analyses"
     )
     if changed:
-        yield f"The conclusion changes in {len(changed)} of the {analyses}: {_quoted(changed)}."
+        some = f"{len(changed)} of " if len(counted) > 1 else ""
+        yield f"The conclusion changes in {some}the {analyses}: {_quoted(changed)}."
     elif counted:
         yield f"The conclusion holds in {'the' if len(counted) < 3 else 'all'} {analyses}."
     if idle:

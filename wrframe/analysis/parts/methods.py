@@ -272,7 +272,8 @@ def _imputation(run: Run) -> Iterator[str]:
         if step.unless in deaths:
             yield f"{label} was not imputed after the event of {deaths[step.unless]}."
         elif step.unless:
-            yield f"{label} was not imputed where the plan rules a value out."
+            where = (run.plan.labels or {}).get(step.unless, "the plan rules a value out")
+            yield f"{label} was not imputed where {where}."
         if step.like_control:
             yield (
                 f"After an intercurrent event, {label} was drawn from the control arm's model "
