@@ -158,6 +158,25 @@ def collect_warnings(*, silent: bool = False) -> Iterator[list[str]]:
                 warn(message)
 
 
+@contextmanager
+def unheard() -> Iterator[None]:
+    """Drop the warnings of a block, so that a check which could only warn may be skipped."""
+    token = _collected.set(_Unheard())
+    try:
+        yield
+    finally:
+        _collected.reset(token)
+
+
+class _Unheard(list[str]):
+    """Warnings that nobody will read."""
+
+
+def is_heard() -> bool:
+    """Tell whether a warning would reach anyone."""
+    return not isinstance(_collected.get(), _Unheard)
+
+
 def quote(value: object) -> str:
     """Show a value as its user would type it."""
     if isinstance(value, np.generic):

@@ -25,7 +25,7 @@ from wrframe.comparison.regression_result import WinRegression
 from wrframe.comparison.sequential import Look, Monitoring
 from wrframe.core.new_columns import add_arms
 from wrframe.endpoints.timed import timed
-from wrframe.errors import DataError, collect_warnings
+from wrframe.errors import DataError, unheard
 from wrframe.frame import Frame, as_frame
 
 MATCHED, ALL_PAIRS, REGRESSION = "matched", "all_pairs", "regression"
@@ -141,9 +141,9 @@ class Results:
         return Monitoring(how.fractions, how.spending, self.designs.all_pairs)
 
     def _at_each_look(self) -> Iterator[AllPairsComparison | None]:
-        for cutoff in self.settings.cutoffs[:-1]:
-            earlier = replace(self, settings=self.settings.at(cutoff))
-            with collect_warnings(silent=True):  # they were that look's to report
+        for settings in self.settings.earlier_looks:
+            earlier = replace(self, settings=settings)
+            with unheard():  # its warnings were that look's to report
                 try:
                     comparison = earlier.all_pairs
                 except DataError:  # as when nobody had yet been followed to the horizon

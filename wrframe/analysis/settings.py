@@ -83,9 +83,13 @@ class Settings:
         """The cutoff of the plan's result: its own, or that of its last look."""
         return self.cutoffs[-1] if self.cutoffs else self.plan.cutoff
 
-    def at(self, cutoff: Cutoff) -> Settings:
-        """Return the settings of one look, by itself."""
-        return Settings(replace(self.plan, monitoring=None, cutoff=cutoff, sensitivity=None))
+    @cached_property
+    def earlier_looks(self) -> list[Settings]:
+        """The settings of each look before the last, by itself."""
+        return [
+            Settings(replace(self.plan, monitoring=None, cutoff=cutoff, sensitivity=None))
+            for cutoff in self.cutoffs[:-1]
+        ]
 
     @property
     def first_day(self) -> float:

@@ -129,6 +129,8 @@ class Table:
     @property
     def whole(self) -> Table:
         """The view of all the frame's rows."""
+        if self._rows is None:
+            return self
         view = copy.copy(self)
         view._rows = None
         view._columns = {}
@@ -346,7 +348,7 @@ class Table:
     def _warn_of_blank_flag(self, name: str, event_code: Labels) -> None:
         """Warn of a column that marks events, and is blank for everyone else."""
         column = self.whole.column(name)
-        if column.dtype.kind in "biu" and not column.hasnans:
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":  # it has no blanks
             return
         codes, labels = factorize(column)
         events = [*map(yes_or_no, arguments.listed(1 if event_code is None else event_code))]

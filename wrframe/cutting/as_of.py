@@ -19,7 +19,7 @@ from wrframe.cutting.columns import cut_at, is_after
 from wrframe.endpoints.base import Endpoint
 from wrframe.endpoints.hierarchy import Endpoints, hierarchy
 from wrframe.endpoints.timed import timed
-from wrframe.errors import DataError, collect_warnings, grave, quote, warn
+from wrframe.errors import DataError, collect_warnings, grave, is_heard, quote, warn
 from wrframe.frame import Frame
 
 Cutoff: TypeAlias = datetime.date | float | str
@@ -134,7 +134,8 @@ def cut_as_of(
     since_entry, offset = _times_since_entry(table, cutoff, entry, unit, first_day)
     if not (entered := ~is_after(-since_entry, np.zeros(len(df)))).any():
         raise DataError(f"Nobody had entered by the cutoff {cutoff}. Check {quote(entry)}.")
-    _warn_of_unit(table, endpoints, since_entry, days_in(unit))
+    if is_heard():
+        _warn_of_unit(table, endpoints, since_entry, days_in(unit))
     at = np.maximum(since_entry[entered], 0) + offset
     return cut_at(df[entered], endpoints, at, id, due=False), entered
 

@@ -22,7 +22,7 @@ from wrframe.endpoints.rule import Outcome
 from wrframe.endpoints.time_to_event import TimeToEvent
 from wrframe.endpoints.timed import Timed, single_events, timed
 from wrframe.endpoints.visits import Visits
-from wrframe.errors import DataError, few, quote
+from wrframe.errors import DataError, few, is_heard, quote
 
 KINDS: dict[str, type[Endpoint]] = {
     kind.kind: kind for kind in (TimeToEvent, Continuous, Binary, Ordinal, Recurrent, Visits)
@@ -62,9 +62,10 @@ def read_outcomes(
 ) -> list[Outcome]:
     """Check every endpoint's columns. The arms and the horizon only serve the warnings."""
     read = [(endpoint, endpoint._outcome(table)) for endpoint in endpoints]
-    warn_of_hierarchy(table, read, is_treated)
-    if horizon is not None:
-        warn_of_idle_horizon(read, horizon)
+    if is_heard():
+        warn_of_hierarchy(table, read, is_treated)
+        if horizon is not None:
+            warn_of_idle_horizon(read, horizon)
     return [outcome for _, outcome in read]
 
 

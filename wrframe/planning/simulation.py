@@ -20,7 +20,7 @@ from wrframe.core import arguments
 from wrframe.core.arrays import Floats
 from wrframe.core.columns import Table
 from wrframe.core.workers import run_batches
-from wrframe.errors import DataError, collect_warnings, warn
+from wrframe.errors import DataError, unheard, warn
 from wrframe.frame import Frame, as_frame
 from wrframe.inference.comparison import Comparison
 from wrframe.inference.matched_pairs import MatchedPairs
@@ -120,7 +120,7 @@ def _run_trials(
     analyses: Analyses, design: TrialDesign, rng: np.random.Generator, size: int
 ) -> list[Record]:
     records = []
-    with collect_warnings(silent=True):
+    with unheard():
         for seed in rng.integers(2**62, size=size).tolist():
             trial = design.draw(seed)
             for name, (settings, analyse) in analyses.items():
