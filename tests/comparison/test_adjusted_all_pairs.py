@@ -11,7 +11,7 @@ from cases import SEVEN, coarse_trial, duel, quiet, random_hierarchy, reference,
 from scipy import stats
 
 import wrframe as wr
-from wrframe.comparison import kernel
+from wrframe.comparison import bit_sets as visiting
 
 TWO = ["death", "recurrence"]
 IPCW = {"horizon": 2500, "censoring": "ipcw"}
@@ -63,7 +63,7 @@ def test_the_reference_values():
 @pytest.mark.parametrize("seed", range(16))
 def test_every_combination_against_finite_differences(seed, monkeypatch):
     ipcw, adjust, cluster, bit_sets = (bool(seed & bit) for bit in (1, 2, 4, 8))
-    monkeypatch.setattr(kernel, "_SMALL_GRID", 0 if bit_sets else 10**6)
+    monkeypatch.setattr(visiting, "_SMALL_GRID", 0 if bit_sets else 10**6)
     rng, trial = (
         np.random.default_rng(seed),
         coarse_trial(72, seed).dropna(subset=["death_time", "death_event"]),

@@ -10,7 +10,7 @@ from cases import GRADES, SEVEN, coarse_trial, random_hierarchy, reference
 from scipy import stats
 
 import wrframe as wr
-from wrframe.comparison import kernel
+from wrframe.comparison import bit_sets, kernel
 from wrframe.core import workers
 from wrframe.core.columns import Table
 from wrframe.endpoints.hierarchy import read_outcomes
@@ -69,18 +69,18 @@ def check_kernel(trial, endpoints, n_rows):
 @pytest.mark.parametrize("n_opponents", [1, 63, 64, 65, 127, 128, 129, 257])
 @pytest.mark.parametrize("n_rows", [1, 7, 8, 9, 17])
 def test_kernel_around_every_boundary_of_small_blocks(n_rows, n_opponents, monkeypatch):
-    monkeypatch.setattr(kernel, "BLOCK", 128)
-    monkeypatch.setattr(kernel, "TILE", 8)
-    monkeypatch.setattr(kernel, "_PAIRS_PER_THREAD", 200)
+    monkeypatch.setattr(bit_sets, "BLOCK", 128)
+    monkeypatch.setattr(bit_sets, "TILE", 8)
+    monkeypatch.setattr(bit_sets, "_PAIRS_PER_THREAD", 200)
     seed = 1000 * n_rows + n_opponents
     check_kernel(coarse_trial(n_rows + n_opponents, seed), random_hierarchy(seed), n_rows)
 
 
 @pytest.mark.parametrize("past", [-1, 0, 1])
 def test_kernel_around_its_own_boundaries(past):
-    check_kernel(coarse_trial(5 + kernel.BLOCK + past, 1), random_hierarchy(past + 1), 5)
+    check_kernel(coarse_trial(5 + bit_sets.BLOCK + past, 1), random_hierarchy(past + 1), 5)
     check_kernel(
-        coarse_trial(3 + kernel.TILE + past, 2), random_hierarchy(past + 4), kernel.TILE + past
+        coarse_trial(3 + bit_sets.TILE + past, 2), random_hierarchy(past + 4), bit_sets.TILE + past
     )
 
 

@@ -8,7 +8,7 @@ import pytest
 from cases import coarse_trial, random_hierarchy
 
 import wrframe as wr
-from wrframe.comparison import kernel
+from wrframe.comparison import bit_sets, kernel
 from wrframe.comparison.verdicts import decide_grid, decide_pairs, first_unknown
 from wrframe.core.columns import Table
 from wrframe.endpoints.hierarchy import read_outcomes
@@ -40,7 +40,7 @@ def walk(a, b, patients, endpoints, outcomes):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_every_path_stops_the_same_pairs(seed, monkeypatch):
-    monkeypatch.setattr(kernel, "BLOCK", 16)
+    monkeypatch.setattr(bit_sets, "BLOCK", 16)
     trial, endpoints = coarse_trial(50, seed), random_hierarchy(seed)
     data = trial.wr.all_pairs(endpoints, "trt", treated=1)._comparison.data_sets[0]
     outcomes, patients = with_random_stops(data.outcomes, seed), trial.to_dict("records")

@@ -11,7 +11,7 @@ from cases import coarse_trial, duel, html_tables, refused, side_columns, warned
 
 import wrframe as wr
 from wrframe.analysis.result import contents_of
-from wrframe.comparison import kernel
+from wrframe.comparison import bit_sets
 from wrframe.inference.max_statistic import LargestStatistic
 
 ARMS = {"arm": "trt", "treated": 1}
@@ -26,7 +26,7 @@ def test_only_the_last_common_visit_decides(theirs, result):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_new_rules_against_the_oracle(seed, monkeypatch):
-    monkeypatch.setattr(kernel, "_SMALL_GRID", seed % 2 * 10**6)
+    monkeypatch.setattr(bit_sets, "_SMALL_GRID", seed % 2 * 10**6)
     rng, df = np.random.default_rng(seed), coarse_trial(90, seed)
     for name in VISITS:
         df[name] = np.where(rng.random(90) < 0.45, np.nan, rng.integers(1, 12, 90) / 10)

@@ -1,179 +1,201 @@
-"""Counting wins and losses over all pairs, 64 pairs to an operation.
+"""Counting wins and losses over all pairs, without visiting most of them.
 
-Every question that a rule asks is "is a's number at least b's?". For one patient, the opponents for
-whom it holds are a prefix of the opponents sorted by that number. So a block of opponents needs
-only a table of its prefixes as bit sets, and one row of it holds all of a patient's answers.
+On a ranked endpoint a patient is an interval, from `achieved` to `to_beat`, and a pair is undecided
+where two intervals overlap. A pivot cuts each arm into those below it, those who hold it and those
+above. Below against above is decided in bulk, the holders go on to the next endpoint together, and
+the rest is split again. The last endpoint needs only a sort. Small blocks go to `bit_sets`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import partial
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from wrframe.comparison.bit_sets import Scores, visit_against, visit_both_arms
 from wrframe.core.arrays import Floats, Ints
 from wrframe.core.workers import keep_memory
-from wrframe.endpoints.rule import Mask, Outcome, grids_so_far
-from wrframe.errors import DataError
+from wrframe.endpoints.rule import Outcome, Ranked
 
-# Smaller tiles would suit the cache better, but threads would then queue for the interpreter.
-BLOCK = 1024
-TILE = 8192
-_PAIRS_PER_THREAD = 50_000_000
-_SMALL_GRID = 50_000  # up to this many pairs, plain booleans beat the tables of bit sets
-_BITS = np.uint64(1) << np.arange(64, dtype=np.uint64)
-
-_MOST_WORKING_BYTES = 2 * 1024**3
+# Up to so many pairs, visiting them all costs less than a first split, and than a further one.
+SMALL_TRIAL, SMALL_BLOCK = 30_000_000, 2_000_000
+_SAMPLED = 48  # patients of each side, on whom the pivots are tried
 
 
-@dataclass(frozen=True)
-class Scores:
-    """Wins (row 0) and losses (row 1), for each patient and for each endpoint."""
+class _Block(NamedTuple):
+    """The pairs of two groups, all of which have reached the first of `outcomes`."""
 
-    by_patient: Ints
-    by_endpoint: Ints
-    weighted_by_patient: Floats | None = None  # the same as by_patient, in the opponents' weights
+    outcomes: Sequence[Outcome]
+    sides: tuple[Ints, Ints]
 
+    @property
+    def n_pairs(self) -> int:
+        return len(self.sides[0]) * len(self.sides[1])
 
-class _WeightTable:
-    """Sums the weights of a block's opponents over bit sets, a byte at a time."""
-
-    def __init__(self, weight: Floats) -> None:
-        by_byte = np.pad(weight, (0, -len(weight) % 8)).reshape(-1, 8)
-        bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
-        self._sums = np.einsum("pb,vb->pv", by_byte, bits.astype(float))
-
-    def total(self, sets: Mask) -> Floats:
-        """Return the weight in each row's set."""
-        columns = np.ascontiguousarray(sets.astype("<u8", copy=False).view(np.uint8).T)
-        total = np.zeros(len(sets))
-        for sums, column in zip(self._sums, columns, strict=False):
-            total += sums.take(column, mode="clip")
-        return total
+    @property
+    def cost(self) -> float:
+        """A guess at the time that it takes, which serves only to show progress."""
+        halvings = math.log2(max(2, self.n_pairs / SMALL_BLOCK)) / 2
+        by_patient = sum(map(len, self.sides)) * (1 + halvings) ** (len(self.outcomes) - 1)
+        is_ranked = all(isinstance(outcome, Ranked) for outcome in self.outcomes)
+        return float(by_patient if is_ranked else by_patient + self.n_pairs / 100)
 
 
-class _Ranking:
-    """Where each patient's number falls among the sorted opponents'."""
-
-    def __init__(self, ours: Floats, theirs: Floats) -> None:
-        order = np.argsort(theirs)
-        self._rank = np.empty(len(theirs), dtype=np.int32)
-        self._rank[order] = np.arange(len(theirs))
-        ascending = np.argsort(ours)  # searching for sorted numbers is several times as fast
-        self._prefix_length = np.empty(len(ours), dtype=np.int32)
-        self._prefix_length[ascending] = np.searchsorted(theirs[order], ours[ascending], "right")
-
-    def prefixes(self, start: int) -> tuple[NDArray[np.uint64], NDArray[np.uint16]]:
-        """Return a block's prefixes as bit sets, and which prefix is each patient's."""
-        ranks = self._rank[start : start + BLOCK]
-        order = np.argsort(ranks)
-        size = len(order)
-        table = np.zeros((size + 1, -(-size // 64)), dtype=np.uint64)
-        table[np.arange(1, size + 1), order >> 6] = _BITS[order & 63]
-        np.bitwise_or.accumulate(table, axis=0, out=table)
-        edges = np.concatenate([[-1], ranks[order], [len(self._rank)]])
-        runs = edges[1:] - edges[:-1]
-        return table, np.repeat(np.arange(size + 1, dtype=np.uint16), runs).take(
-            self._prefix_length
-        )
+def _places(achieved: Floats, to_beat: Floats, pivot: Floats) -> list[np.ndarray]:
+    """Mark who lies below the pivot, who holds it, and who lies above."""
+    below, above = to_beat <= pivot, achieved > pivot
+    return [below, ~(below | above), above]
 
 
-class _BitSets:
-    """One group of patients against a group of opponents."""
+def _best_pivot(intervals: Sequence[tuple[Floats, Floats]]) -> Floats | None:
+    """Return the value that settles most pairs of a sample, if any settles some."""
+    samples = [[ends[:: -(-len(ends) // _SAMPLED)] for ends in side] for side in intervals]
+    pivots = np.concatenate([ends for side in samples for ends in side])[:, None]
+    ours, theirs = (np.sum(_places(side[0], side[1], pivots), axis=2) for side in samples)
+    settled = (ours * theirs[::-1]).sum(axis=0)
+    return pivots[settled.argmax()] if settled.any() else None
+
+
+class _Count:
+    """Wins and losses, added up block by block for each patient of one side, or of both."""
 
     def __init__(
-        self,
-        outcomes: Sequence[Outcome],
-        rows: Ints,
-        opponents: Ints,
-        weight: Floats | None,
-        counts_endpoints: bool,
+        self, outcomes: Sequence[Outcome], sides: Sequence[Ints], weights: Sequence[Floats | None]
     ) -> None:
-        self._outcomes = outcomes
-        self._rows, self._opponents = rows, opponents
-        self._size = len(rows)
-        self._weight = weight
-        self._counts_endpoints = counts_endpoints
-        self._rankings = {}
-        for position, outcome in enumerate(outcomes):
-            for number in range(outcome.n_questions):
-                our_achieved, our_to_beat = outcome.question(number, rows)
-                their_achieved, their_to_beat = outcome.question(number, opponents)
-                self._rankings[position, number] = (
-                    _Ranking(our_achieved, their_to_beat),
-                    _Ranking(-our_to_beat, -their_achieved),
+        """`weights` has an entry for each side to be scored: the weights of its opponents."""
+        self._outcomes, self._sides = outcomes, sides
+        n_rows = len(outcomes[0].is_missing)
+        self._by_endpoint = np.zeros((2, len(outcomes)), dtype=np.int64)
+        self._counts = [np.zeros((2, n_rows), dtype=np.int64) for _ in weights]
+        self._weights: list[Floats] = []
+        for weight, opponents in zip(weights, sides[::-1], strict=False):
+            if weight is not None:
+                self._weights.append(np.zeros(n_rows))
+                self._weights[-1][opponents] = weight
+        self._weighted = [np.zeros((2, n_rows)) for _ in self._weights]
+
+    def scores(self, advance: Callable[[int], object]) -> list[Scores]:
+        """Count, and return each side's scores."""
+        keep_memory()
+        # Splitting keeps the order, so each block reaches the last endpoint sorted for it.
+        ours, theirs = (s[np.argsort(self._outcomes[-1].question(0, s)[0])] for s in self._sides)
+        whole = _Block(self._outcomes, (ours, theirs))
+        waiting = [(whole, whole.n_pairs * len(self._counts))]  # each with its share of the steps
+        while waiting:
+            block, steps = waiting.pop()
+            parts = self._split(block)
+            if parts is None:
+                self._visit(block, steps, advance)
+            elif parts := [part for part in parts if part.n_pairs]:
+                costs = np.cumsum([0, *(part.cost for part in parts)])
+                shares = np.diff((steps * (costs / costs[-1])).round()).astype(np.int64)
+                waiting += zip(parts, shares.tolist(), strict=True)
+            else:
+                advance(steps)
+        return [
+            Scores(
+                counts[:, rows],
+                self._by_endpoint[::-1] if side else self._by_endpoint,
+                self._weighted[side][:, rows] if self._weights else None,
+            )
+            for side, (counts, rows) in enumerate(zip(self._counts, self._sides, strict=False))
+        ]
+
+    def _visit(self, block: _Block, steps: int, advance: Callable[[int], object]) -> None:
+        pace = steps / (block.n_pairs * len(self._counts))
+
+        def step(n_pairs: int) -> None:
+            nonlocal steps
+            advance(made := int(n_pairs * pace))
+            steps -= made
+
+        weights = [w[rows] for w, rows in zip(self._weights, block.sides[::-1], strict=False)]
+        scores: Sequence[Scores]
+        if len(self._counts) == 1:
+            scores = [visit_against(block.outcomes, *block.sides, step, *weights[:1])]  # type: ignore[arg-type]
+        else:
+            scores = visit_both_arms(block.outcomes, *block.sides, step, weights[::-1] or None)
+        advance(steps)
+        self._by_endpoint[:, -len(block.outcomes) :] += scores[0].by_endpoint
+        for side, (of_side, rows) in enumerate(zip(scores, block.sides, strict=False)):
+            for result in (0, 1):
+                self._counts[side][result, rows] += of_side.by_patient[result]
+                if of_side.weighted_by_patient is not None:
+                    self._weighted[side][result, rows] += of_side.weighted_by_patient[result]
+
+    def _credit(self, block: _Block, ahead: int, first: Ints | None = None) -> None:
+        """Put one side ahead of each opponent, from that opponent's `first` patient on, or all."""
+        leaders, others = block.sides[ahead], block.sides[1 - ahead]
+        if not block.n_pairs:
+            return
+        if first is None:
+            first = np.zeros(len(others), dtype=np.int64)
+        else:  # most are often behind nobody
+            others, first = others[is_behind := first < len(leaders)], first[is_behind]
+        result = int(getattr(block.outcomes[0], "reversed", False))  # of the leaders: 0 is a win
+        self._by_endpoint[result ^ ahead, -len(block.outcomes)] += (len(leaders) - first).sum()
+        if ahead < len(self._counts):
+            passed = np.bincount(first, minlength=len(leaders))
+            self._counts[ahead][result, leaders] += passed.cumsum()
+        if 1 - ahead < len(self._counts):
+            self._counts[1 - ahead][1 - result, others] += len(leaders) - first
+        if ahead < len(self._weights):
+            passed = np.bincount(first, self._weights[ahead][others], len(leaders))
+            self._weighted[ahead][result, leaders] += passed.cumsum()
+        if 1 - ahead < len(self._weights):
+            from_there_on = self._weights[1 - ahead][leaders[::-1]].cumsum()[::-1]
+            self._weighted[1 - ahead][1 - result, others] += from_there_on[first]
+
+    def _split(self, block: _Block) -> list[_Block] | None:
+        """Count what can be counted in bulk, and return the rest. None is a block to visit."""
+        outcome, *lower = block.outcomes
+        if block.n_pairs <= SMALL_BLOCK and (lower or not isinstance(outcome, Ranked)):
+            return None
+        for place, divisible in enumerate(block.outcomes):
+            if parts := divisible.simpler_parts(*block.sides):
+                higher, below = block.outcomes[:place], block.outcomes[place + 1 :]
+                return [_Block([*higher, rule, *below], sides) for rule, sides in parts]
+        if not isinstance(outcome, Ranked):
+            return None
+        intervals = [outcome.question(0, rows) for rows in block.sides]
+        if not lower:
+            for ahead in (0, 1):
+                self._credit(
+                    block, ahead, intervals[ahead][0].searchsorted(intervals[1 - ahead][1])
                 )
-
-    def play_block(self, start: int) -> tuple[NDArray[np.uint16], Ints, Floats | None]:
-        """Return wins and losses against one block: by patient, so far, and weighted."""
-        tables: dict[tuple[int, int], list[tuple[Mask, Mask]]] = {}
-
-        def ask(position: int, tile: slice, number: int) -> tuple[Mask, Mask]:
-            if (position, number) not in tables:
-                tables[position, number] = [
-                    r.prefixes(start) for r in self._rankings[position, number]
-                ]
-            ours, theirs = (t.take(row[tile], axis=0) for t, row in tables[position, number])
-            return ours, theirs
-
-        by_patient = np.empty((2, self._size), dtype=np.uint16)
-        so_far = np.zeros((2, len(self._outcomes)), dtype=np.int64)
-        weights = (
-            None if self._weight is None else _WeightTable(self._weight[start : start + BLOCK])
+            return []
+        for ahead in (0, 1):
+            if intervals[ahead][0].min() >= intervals[1 - ahead][1].max():
+                self._credit(block, ahead)
+                return []
+        if all(intervals[side][0].max() < intervals[1 - side][1].min() for side in (0, 1)):
+            return list(_going_on(block))
+        if (pivot := _best_pivot(intervals)) is None:
+            return None
+        ours, theirs = (
+            [rows[marked] for marked in _places(*ends, pivot)]
+            for rows, ends in zip(block.sides, intervals, strict=True)
         )
-        weighted = None if weights is None else np.empty((2, self._size))
-        for first in range(0, self._size, TILE):
-            tile = slice(first, first + TILE)
-            decided = won, lost = self._outcomes[0].decide(partial(ask, 0, tile))
-            stopped = None
-            for position, outcome in enumerate(self._outcomes[1:]):
-                if (stops := self._outcomes[position].stops) is not None:
-                    marked = stops[self._opponents[start : start + BLOCK]]
-                    bits = np.packbits(np.pad(marked, (0, -len(marked) % 64)), bitorder="little")
-                    both = np.where(stops[self._rows[tile], None], bits.view("<u8"), 0)
-                    stopped = both if stopped is None else stopped | both
-                if self._counts_endpoints:
-                    so_far[:, position] += [
-                        np.bitwise_count(s).sum(dtype=np.uint32) for s in decided
-                    ]
-                win, loss = outcome.decide(partial(ask, position + 1, tile))
-                undecided = ~(won | lost)
-                if stopped is not None:
-                    undecided &= ~stopped
-                won |= np.bitwise_and(win, undecided, out=win)
-                lost |= np.bitwise_and(loss, undecided, out=loss)
-            for side, sets in enumerate(decided):
-                np.einsum(
-                    "ij->i", np.bitwise_count(sets), dtype=np.uint16, out=by_patient[side, tile]
-                )
-            if weights is not None and weighted is not None:
-                weighted[:, tile] = [weights.total(sets) for sets in decided]
-        so_far[:, -1] = by_patient.sum(axis=1)
-        return by_patient, so_far, weighted
+        groups = {
+            places: _Block(block.outcomes, (ours[places[0]], theirs[places[1]]))
+            for places in itertools.product(range(3), repeat=2)
+        }
+        self._credit(groups.pop((2, 0)), 0)
+        self._credit(groups.pop((0, 2)), 1)
+        return [*_going_on(groups.pop((1, 1))), *groups.values()]
 
 
-def _threads(outcomes: Sequence[Outcome], n_rows: int, n_opponents: int) -> int:
-    """Return as many threads as the work deserves and the memory allows."""
-    rankings = 2 * sum(outcome.n_questions for outcome in outcomes)
-    shared = rankings * 4 * (n_rows + n_opponents)
-    each = rankings * (2 * n_rows + min(BLOCK, n_opponents) ** 2 // 8)
-    affordable = (_MOST_WORKING_BYTES - shared) // each
-    if affordable < 1:
-        raise DataError(
-            f"Comparing all pairs would need over {_MOST_WORKING_BYTES / 1024**3:g} GiB. Memory "
-            "grows with the patients and with the longest histories of recurrent events: "
-            "use strata, or count the events into a Continuous endpoint."
-        )
-    wanted = n_rows * n_opponents // _PAIRS_PER_THREAD
-    if wanted < 2:
-        return 1
-    import joblib
-
-    return int(min(wanted, affordable, joblib.cpu_count()))
+def _going_on(block: _Block) -> Iterator[_Block]:
+    """Send undecided pairs on to the next endpoint, but for those that this one stops."""
+    (outcome, *lower), (ours, theirs) = block
+    if (stops := outcome.stops) is None:
+        yield _Block(lower, block.sides)
+    else:
+        yield _Block(lower, (ours[~stops[ours]], theirs))
+        yield _Block(lower, (ours[stops[ours]], theirs[~stops[theirs]]))
 
 
 def score_against(
@@ -182,53 +204,14 @@ def score_against(
     opponents: Ints,
     advance: Callable[[int], object],
     weight: Floats | None = None,
-    by_endpoint: Ints | None = None,
 ) -> Scores:
-    """Compare each of `rows` with each of `opponents`, and tell `advance` of the pairs done.
+    """Compare each of `rows` with each of `opponents`, whose weights are `weight`.
 
-    `weight` is the opponents'. Counts `by_endpoint` that are known already are not made again.
+    `advance` is told of the progress, in steps that add up to the number of pairs.
     """
-    threads = _threads(outcomes, len(rows), len(opponents))
-    keep_memory()
-    bit_sets = _BitSets(outcomes, rows, opponents, weight, by_endpoint is None)
-    starts = range(0, len(opponents), BLOCK)
-    by_patient = np.zeros((2, len(rows)), dtype=np.int64)
-    so_far = np.zeros((2, len(outcomes)), dtype=np.int64)
-    weighted = None if weight is None else np.zeros((2, len(rows)))
-    with ThreadPoolExecutor(threads) as pool:
-        blocks = (pool.map if threads > 1 else map)(bit_sets.play_block, starts)
-        try:
-            for start, (patients, endpoints, weights) in zip(starts, blocks, strict=True):
-                by_patient += patients
-                so_far += endpoints
-                if weighted is not None and weights is not None:
-                    weighted += weights
-                advance(len(rows) * min(BLOCK, len(opponents) - start))
-        finally:
-            pool.shutdown(cancel_futures=True)  # so that an interrupt need not wait for the rest
-    return Scores(
-        by_patient, np.diff(so_far, prepend=0) if by_endpoint is None else by_endpoint, weighted
-    )
-
-
-def _score_on_grid(
-    outcomes: Sequence[Outcome], ours: Ints, theirs: Ints, weights: Sequence[Floats] | None
-) -> tuple[Scores, Scores]:
-    grids = list(grids_so_far(outcomes, ours, theirs))
-    so_far = np.array([[0, 0], *([np.count_nonzero(side) for side in grid] for grid in grids)])
-    by_endpoint = np.diff(so_far, axis=0).T
-    decided = np.array(grids[-1])
-    weighted = (
-        (None, None) if weights is None else (decided @ weights[1], (weights[0] @ decided)[::-1])
-    )
-    return (
-        Scores(decided.sum(axis=2, dtype=np.int32).astype(np.int64), by_endpoint, weighted[0]),
-        Scores(
-            decided.sum(axis=1, dtype=np.int32).astype(np.int64)[::-1],
-            by_endpoint[::-1],
-            weighted[1],
-        ),
-    )
+    if len(rows) * len(opponents) <= SMALL_TRIAL:
+        return visit_against(outcomes, rows, opponents, advance, weight)
+    return _Count(outcomes, (rows, opponents), [weight]).scores(advance)[0]
 
 
 def score_both_arms(
@@ -239,12 +222,8 @@ def score_both_arms(
     weights: Sequence[Floats] | None = None,
 ) -> tuple[Scores, Scores]:
     """Return each arm's scores against the other, given each arm's `weights` if it has any."""
-    if len(ours) * len(theirs) <= _SMALL_GRID:
-        advance(2 * len(ours) * len(theirs))
-        return _score_on_grid(outcomes, ours, theirs, weights)
-    our_weight, their_weight = (None, None) if weights is None else weights
-    first = score_against(outcomes, ours, theirs, advance, their_weight)
-    # Their own pass is cheaper than summing columns of bits.
-    return first, score_against(
-        outcomes, theirs, ours, advance, our_weight, first.by_endpoint[::-1]
-    )
+    if len(ours) * len(theirs) <= SMALL_TRIAL:
+        return visit_both_arms(outcomes, ours, theirs, advance, weights)
+    of_opponents = [None, None] if weights is None else weights[::-1]
+    first, second = _Count(outcomes, (ours, theirs), of_opponents).scores(advance)
+    return first, second

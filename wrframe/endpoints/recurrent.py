@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,12 +18,13 @@ from wrframe.core.columns import Table, as_number
 from wrframe.core.formats import with_unit
 from wrframe.core.roundoff import without_roundoff
 from wrframe.endpoints.base import Measure, margin_in_words
-from wrframe.endpoints.rule import Ask, Mask, Outcome, just_above
+from wrframe.endpoints.rule import Ask, Mask, Outcome, Ranked, just_above
 from wrframe.endpoints.timed import Events, Timed
 from wrframe.errors import DataError, quote, warn
 
 _NUMPY_WRAPPER = re.compile(r"np\.(?:float|int)\d+")
 _BRACKETS = str.maketrans("()[]", "    ")
+_SHORT_HISTORIES = (0, 1)  # counts of events that are common enough to be worth a part
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +42,36 @@ class _EventHistory(Outcome):
     end: Floats  # of follow-up; -inf where missing
     tiebreak: str | None
     threshold: int
+    is_divided: bool = False
+
+    @cached_property
+    def _against_no_event(self) -> Ranked:
+        """The rule if one of the two has no event: they win by outlasting the other's."""
+        return Ranked(
+            achieved=np.where(self.counts == 0, self.end, -np.inf),
+            to_beat=self.question(2 * (self.threshold - 1), np.arange(len(self.end)))[1],
+            reversed=False,
+            is_missing=self.is_missing,
+            is_complete=self.is_complete,
+        )
+
+    def simpler_parts(self, rows: Ints, opponents: Ints) -> list[tuple[Outcome, tuple[Ints, Ints]]]:
+        """Peel off the short histories, since a pair is settled one event past its shorter one."""
+        if self.is_divided:
+            return []
+        parts: list[tuple[Outcome, tuple[Ints, Ints]]] = []
+        for most in _SHORT_HISTORIES:
+            ours, theirs = (side[self.counts[side] <= most] for side in (rows, opponents))
+            longer = rows[self.counts[rows] > most], opponents[self.counts[opponents] > most]
+            if most:
+                n_questions = min(self.n_questions, 2 * (most + self.threshold))
+                rule = replace(self, n_questions=n_questions, is_divided=True)
+                parts += [(rule, (ours, opponents)), (rule, (longer[0], theirs))]
+            else:
+                sides = (ours, theirs), (ours, longer[1]), (longer[0], theirs)
+                parts += [(self._against_no_event, groups) for groups in sides]
+            rows, opponents = longer
+        return [*parts, (replace(self, is_divided=True), (rows, opponents))]
 
     def question(self, number: int, rows: Ints) -> tuple[Floats, Floats]:
         nth, about_order = divmod(number, 2)
@@ -186,13 +218,14 @@ class Recurrent(Timed):
     def _events(self, table: Table) -> tuple[Ints, Floats, Floats]:
         """Return whose each event is, its time, and each patient's follow-up (NaN if missing)."""
         column, follow_up = table.column(self.columns[0]), table.times(self.columns[1])
-        cells = [_event_times(cell) for cell in column.tolist()]
+        cells = [c if type(c) is tuple else _event_times(c) for c in column.tolist()]
         _check_not_counts(table, column)
         missing = np.array([cell is None for cell in cells], dtype=bool) | np.isnan(follow_up)
-        lists = [[] if gone else list(cell) for cell, gone in zip(cells, missing, strict=True)]  # type: ignore[arg-type]
-        counts = np.array([len(times) for times in lists], dtype=np.int64)
-        owner = np.repeat(np.arange(len(table)), counts)
-        times = np.array([as_number(t) for t in itertools.chain(*lists)], dtype=float)
+        for row in np.flatnonzero(missing):
+            cells[row] = ()
+        owner = np.repeat(np.arange(len(table)), np.fromiter(map(len, cells), np.int64))  # type: ignore[arg-type]
+        listed = itertools.chain.from_iterable(cells)  # type: ignore[arg-type]
+        times = np.array([t if type(t) is float else as_number(t) for t in listed], dtype=float)
         times, follow_up = np.split(
             without_roundoff(np.append(times, follow_up), self.horizon), [len(times)]
         )

@@ -80,6 +80,13 @@ class Outcome(ABC):
         """Return two patients' values, as the rule sees them."""
         raise NotImplementedError
 
+    def simpler_parts(self, rows: Ints, opponents: Ints) -> list[tuple[Outcome, tuple[Ints, Ints]]]:
+        """Divide a block of pairs into parts with cheaper rules, if there are any.
+
+        A `Ranked` among them must order its part's patients as question 0 does.
+        """
+        return []
+
     def with_unknown_as_win(self) -> Outcome:
         """Return a rule that also takes as won a pair of complete patients that is unknown."""
         return self
