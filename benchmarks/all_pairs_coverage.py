@@ -1,6 +1,6 @@
 """Coverage of the two all-pairs intervals: in small trials, and under each adjustment.
 
-Prints tables of docs/error-rates.md.
+Prints tables of docs/validation.md.
 """
 
 from functools import partial

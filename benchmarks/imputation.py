@@ -47,6 +47,26 @@ def coverage(n, by_covariate, rng):
     }
 
 
+SHAPES = {
+    "Seven categories": lambda y: np.clip(np.round(y), -3, 3),
+    "A third at a ceiling": lambda y: np.minimum(y, 0.9),
+    "Log-normal": np.exp,
+    "Binary": lambda y: np.where(np.isnan(y), np.nan, y > 0),
+}
+
+
+def ordinal(shape, rng):
+    """The truth is the net benefit of 200,000 pairs with nothing missing."""
+    ours, theirs = shape(np.random.default_rng(0).normal([[DIFFERENCE], [0]], 2**0.5, (2, 200_000)))
+    trial = trial_of(rng, 200)
+    trial["y"] = shape(trial.y)
+    seed = int(rng.integers(2**31))
+    stack = trial.wr.impute("y", ["x"], arm="trt", n=20, seed=seed, method="ordinal")
+    benefit = stack.wr.all_pairs(SCORE, **ARMS, imputation="imputation").net_benefit()
+    truth = np.sign(ours - theirs).mean()
+    return {"Truth": truth, "Estimate": benefit.estimate, "Ordinal %": covers(benefit, truth)}
+
+
 def beside_mice():
     trial = trial_of(np.random.default_rng(0), 200)
     if not (peer := run_r("mice", MICE, trial)):
@@ -73,6 +93,8 @@ def speed():
     shifts = np.linspace(0, -4, 20)
     took = seconds(lambda: imputed(trial, 50, endpoints=endpoints).tipping_point("y", shifts), 1)
     print(f"50 imputations and 20 shifts, 2,000 patients: {took:.1f} s, {took / one:.0f} analyses")
+    took = seconds(lambda: trial.wr.impute("y", ["x"], arm="trt", method="ordinal"), 2)
+    print(f"50 ordinal imputations, 2,000 patients: {took:.1f} s, {took / one:.0f} analyses")
 
 
 if __name__ == "__main__":
@@ -81,4 +103,6 @@ if __name__ == "__main__":
         if args.only in part.__name__:
             part()
     studies = {f"{n} patients": partial(coverage, n, True) for n in (80, 200)}
-    tabulate(studies | {"200, missing completely at random": partial(coverage, 200, False)}, args)
+    studies["200, missing completely at random"] = partial(coverage, 200, False)
+    studies |= {f"Ordinal: {name}": partial(ordinal, shape) for name, shape in SHAPES.items()}
+    tabulate(studies, args)

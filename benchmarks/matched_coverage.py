@@ -1,6 +1,6 @@
 """False positives, coverage and power of the raw, the adjusted and the regression result.
 
-Prints a table of docs/error-rates.md. The Cox score is fitted afresh in each trial, by the
+Prints a table of docs/validation.md. The Cox score is fitted afresh in each trial, by the
 package's quick solver, which a test holds to lifelines.
 """
 

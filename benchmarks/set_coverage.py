@@ -1,6 +1,6 @@
 """False positives, coverage and power of matched sets, and the choice of score in a cohort.
 
-Prints tables of docs/error-rates.md.
+Prints tables of docs/validation.md.
 """
 
 from functools import partial
