@@ -34,6 +34,9 @@ BASES = {
     "regression": BASE | {"regression": {"covariates": ["x1"]}},
 }
 WEIGHTING = {"covariates": ["x1", "filled"]}
+IMPUTE = {"column": "gappy", "covariates": ["x1"], "n": 3}
+CUTTABLE = {"endpoints": [DEATH, HOSP, SCORE | {"visit": 0.3}]}
+BY_MARGIN = DEATH | {"threshold": 1}
 # The analysis, the option, and any keys that it needs beside it.
 OPTIONS = [
     *((analysis, {"horizon": 1.0}, {}) for analysis in BASES),
@@ -63,7 +66,7 @@ OPTIONS = [
     ("all_pairs", {"test": "finkelstein-schoenfeld"}, {"imputation": "set"}),
     (
         "all_pairs",
-        {"impute": [{"column": "gappy", "covariates": ["x1"], "n": 3}]},
+        {"impute": [IMPUTE]},
         {"endpoints": [DEATH, GAPPY]},
     ),
     (
@@ -90,6 +93,34 @@ OPTIONS = [
     ),
     ("regression", {"strata": "site"}, {}),
     ("regression", {"cluster": "clinic"}, {}),
+    *((analysis, {"cutoff": 0.9, "entry": "entry"}, CUTTABLE) for analysis in BASES),
+    *((analysis, {"censor_at": "1 + id / 200"}, CUTTABLE) for analysis in BASES),
+    *(
+        (
+            analysis,
+            {"endpoints": [BY_MARGIN | {"stop_if_both": True}, SCORE]},
+            {"endpoints": [BY_MARGIN, SCORE]},
+        )
+        for analysis in BASES
+    ),
+    ("all_pairs", {"censoring_covariates": ["x1"]}, {"censoring": "ipcw"}),
+    *(
+        ("all_pairs", {"weighting": WEIGHTING | more}, {"weighting": WEIGHTING})
+        for more in (
+            {"trim": 0.3},
+            {"splines": ["x1"]},
+            {"covariates": ["gappy"], "missing": "indicator"},
+        )
+    ),
+    ("all_pairs", {"weighting": {"on": "x2"}}, {}),
+    *(
+        (
+            "all_pairs",
+            {"impute": [IMPUTE | more]},
+            {"impute": [IMPUTE], "endpoints": [DEATH, GAPPY]},
+        )
+        for more in ({"method": "ordinal"}, {"like_control": "x2 > -1", "control": 0})
+    ),
 ]
 
 
@@ -132,6 +163,10 @@ def by_steps(analysis, keys, call):
         KINDS[e.get("type", "time_to_event")](**{k: v for k, v in e.items() if k != "type"})
         for e in keys["endpoints"]
     ]
+    if "cutoff" in keys:
+        df = call("as_of", df, endpoints, keys["cutoff"], entry=keys["entry"])
+    if "censor_at" in keys:
+        df = call("censor", df, endpoints, keys["censor_at"])
     shared = among(keys, "horizon", "strata", "cluster")
     if analysis == "regression":
         fit = call("win_regression", df, endpoints, **keys["regression"], **ARMS, **shared)
@@ -151,11 +186,13 @@ def by_steps(analysis, keys, call):
         shared["imputation"] = "imputation"
     if how := keys.get("weighting"):
         sets = [own for _, own in df.groupby("set" if "set" in df else "everyone")]
-        scored = (call("propensity_score", own, how["covariates"], **ARMS) for own in sets)
-        target = among(how, "target")
-        df = pd.concat([call("propensity_weights", own, **ARMS, **target) for own in scored])
+        if model := among(how, "covariates", "splines", "missing"):
+            sets = [call("propensity_score", data_set, **model, **ARMS) for data_set in sets]
+        weighing = among(how, "target", "trim", "on")
+        df = pd.concat([call("propensity_weights", each, **ARMS, **weighing) for each in sets])
         shared["patient_weights"] = "weight"
     shared |= among(keys, "weights", "censoring", "adjust", "patient_weights", "imputation")
+    shared |= among(keys, "censoring_covariates")
     result = call("all_pairs", df, endpoints, **ARMS, **shared)
     ratio = result.win_ratio(keys.get("all_pairs_method", "u-statistic"), level)
     tested = result.test(keys.get("test", "u-statistic"), **among(keys, "alternative", "null"))

@@ -112,6 +112,14 @@ def surface():
         "simulate_trial": wr.simulate_trial(9),
         "simulate_power": wr.simulate_power(wr.Plan(["death"], "trt", treated=1), 99, n_trials=2),
     }
+    monitored = wr.analyze_file(ROOT / "tests" / "stored" / "plan-monitored.toml")
+    frames |= {
+        "looks": monitored.looks(),
+        "conventional": monitored.conventional(),
+        "explain": everyone.explain(*pairs.loc[0, ["treated_id", "control_id"]]),
+        "find_sample_size": wr.find_sample_size(analysis.plan, pilot=udca, win_ratio=2),
+    }
+    found["names of the tables"] = [*analysis.tables(), *imputed.tables(), *monitored.tables()]
     found |= {f"columns of {name}": list(frame.columns) for name, frame in frames.items()}
     for command in (*COMMANDS, "plan", "example"):
         found[f"flags of {command}"] = sorted(
@@ -161,7 +169,7 @@ def test_a_stored_pair_table_opens_whole(name, ratio, unknown):
     assert [last.cumulative_win_ratio, last.unknown] == pytest.approx([ratio, unknown], nan_ok=True)
 
 
-@pytest.mark.parametrize("name", ["pivotal", "existing-sets", "cohort"])
+@pytest.mark.parametrize("name", ["pivotal", "existing-sets", "cohort", "monitored", "trimmed"])
 def test_a_stored_plan_opens_whole_and_runs_with_its_cases(name):
     path = ROOT / "tests" / "stored" / f"plan-{name}.toml"
     written = tomllib.loads(path.read_text())
@@ -169,6 +177,14 @@ def test_a_stored_plan_opens_whole_and_runs_with_its_cases(name):
     table = wr.analyze_file(path).sensitivity(written.get("sensitivity", []))
     assert table.name.nunique() > len(written.get("sensitivity", []))
     assert np.isfinite(table.estimate[table.prespecified]).all()
+
+
+def test_a_stored_table_of_sets_keeps_its_weights_without_its_ties():
+    sets = wr.read(ROOT / "tests" / "stored" / "colon_sets_sized.csv")
+    lost, won = (
+        (sets.result == result).groupby(sets.matched_set).mean().sum() for result in ("loss", "win")
+    )
+    assert sets[sets.result != "tie"].wr.win_ratio().estimate == pytest.approx(won / lost)
 
 
 def test_a_stored_table_of_sets_opens_whole():

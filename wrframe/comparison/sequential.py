@@ -237,6 +237,15 @@ def sequentially(
         ``crossed``, the repeated limits ``lower`` and ``upper``, ``conditional_power`` and
         ``note``.
 
+    Raises
+    ------
+    DataError
+        If the fractions do not rise to 1, or the patients have no ids.
+
+    See Also
+    --------
+    as_of : Gives the data of a look.
+
     References
     ----------
     - Lan KKG, DeMets DL. Discrete sequential boundaries for clinical trials. Biometrika

@@ -145,7 +145,9 @@ def time_in_favour_table(found: AllPairsComparison, confidence_level: float) -> 
     ):
         had_event = had_any_event(own, len(sample.weights))
         is_sparse = min(had_event[arm].sum() for arm in sample.rows_by_arm) < _FEW_EVENTS
-        sparse = "With so few events in an arm, the interval may be too narrow." * bool(is_sparse)
+        sparse = (
+            "With so few events in an arm, the interval may be too narrow." if is_sparse else ""
+        )
         part = estimates.on_scale(estimates.mean[place], np.eye(len(names))[place])
         rows.append(
             {"endpoint": name, "estimand": TIME_IN_FAVOUR, **wald_row(part, confidence_level)}

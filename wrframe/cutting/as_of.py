@@ -180,6 +180,16 @@ def as_of(
         The patients who had entered. A score whose visit was still to come is missing, and flagged
         in ``<column>_not_due``. It decides no pair, and is never imputed or ranked worst.
 
+    Raises
+    ------
+    DataError
+        If an entry is missing, nobody had entered, or a score has no ``visit``.
+
+    See Also
+    --------
+    censor : Cuts each patient at a time of their own.
+    sequentially : Sets the results at several cutoffs against boundaries.
+
     Examples
     --------
     >>> udca = wr.datasets.load_udca()

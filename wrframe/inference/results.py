@@ -43,7 +43,7 @@ class Printable(ABC):
     def _repr_html_(self) -> str:
         table = pd.DataFrame([self._figures()]).to_html(index=False, border=0)
         remark = html.escape(getattr(self, "note", ""))
-        return in_notebook(table + f"<p><small>{remark}</small></p>" * bool(remark))
+        return in_notebook(f"{table}<p><small>{remark}</small></p>" if remark else table)
 
 
 @dataclass(frozen=True, repr=False)

@@ -82,7 +82,8 @@ class Numbers:
         ) + f".{'0' * decimals}".rstrip(".")
         if exponent:
             return pattern.removeprefix("#,##") + "e+00"
-        pattern += "%" * text.endswith("%")
+        if text.endswith("%"):
+            pattern += "%"
         # A second section is for negative numbers, and has no sign unless it is given one.
         return f"{pattern};{pattern}" if self.values[place] < 0 and "-" not in text else pattern
 

@@ -235,7 +235,8 @@ def draw_hidden_bias(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     tipping = table["tipping_gamma"].iloc[0]
     points = list(zip(table["gamma"], table["pvalue"], strict=True))
     ax.plot(*zip(*sorted(points), strict=True), "o", color=INK, markersize=4)
-    points += [(tipping, alpha)] * bool(1 < tipping < table["gamma"].max())
+    if 1 < tipping < table["gamma"].max():
+        points.append((tipping, alpha))
     ax.plot(*zip(*sorted(points), strict=True), color=INK, linewidth=1)
     ax.axhline(alpha, color=FAINT, linewidth=0.8, linestyle="--", label=f"p = {alpha:.3g}")
     ax.axvline(tipping, color=LOSS, linewidth=1, label=f"Tipping point, {fixed(tipping, 2)}")

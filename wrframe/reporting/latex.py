@@ -99,7 +99,9 @@ def escape(text: object) -> str:
         rf"(\S{{{_LONGEST_WORD}}})(?=\S)", unicodedata.normalize("NFC", printable(text))
     )
     escaped = [piece.translate(str.maketrans(_ESCAPES)) for piece in pieces]
-    joined = "".join(piece + r"\allowbreak{}" * (place % 2) for place, piece in enumerate(escaped))
+    joined = "".join(
+        piece + r"\allowbreak{}" if place % 2 else piece for place, piece in enumerate(escaped)
+    )
     return re.sub(r"([-',])(?=\1)", r"\1{}", joined)  # no ligatures, such as a dash for two hyphens
 
 
