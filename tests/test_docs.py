@@ -12,6 +12,7 @@ from cases import ROOT
 from nbclient import NotebookClient
 
 import wrframe as wr
+from wrframe.analysis.schema.keys import SECTION_NAMES
 from wrframe.analysis.schema.matching import MatchingSettings
 from wrframe.analysis.schema.models import RegressionSettings, WeightingSettings
 from wrframe.cli import main
@@ -63,7 +64,8 @@ def test_the_tutorials_plan_gives_the_result_of_its_steps():
 
 
 def _imputed(trial):
-    stack = trial.wr.impute("kccq", ["x1", "x2"], arm="arm", unless="death_event")
+    died_before = trial.assign(died=(trial.death_event == 1) & (trial.death_time <= 90))
+    stack = died_before.wr.impute("kccq", ["x1", "x2"], arm="arm", unless="died")
     kccq = wr.Continuous("kccq", better="higher", threshold=5)
     endpoints = ["death", wr.Recurrent("admission", tiebreak="first"), kccq]
     how = {"strata": "severe", "horizon": 90, "imputation": "imputation"}
@@ -88,6 +90,33 @@ def _non_inferior(trial):
     return result.test(alternative="greater", null=0.8).pvalue
 
 
+def _ventilator_free(trial):
+    known = trial[(trial.death_time > 28) | (trial.death_event == 1)]
+    assert len(known) < len(trial)
+    died = trial.death_time.le(28).astype(float).where(trial.id.isin(known.id))
+    endpoints = [
+        wr.Binary("died", better=0, stop_if_both=True),
+        wr.Continuous("ventilated", better="lower"),
+    ]
+    return trial.assign(died=died).wr.all_pairs(endpoints, "trt", treated=1).test().pvalue
+
+
+def _out_of_hospital(trial):
+    days = [
+        min(end, 180) - sum(min(start + 6, end, 180) - start for start in starts if start < 180)
+        if end >= 180 or died
+        else None
+        for end, died, starts in trial[["death_time", "death_event", "admission_times"]].to_numpy()
+    ]
+    endpoints = [
+        wr.TimeToEvent("death", stop_if_both=True),
+        wr.Continuous("days", better="higher", threshold=3),
+    ]
+    return (
+        trial.assign(days=days).wr.all_pairs(endpoints, "trt", treated=1, horizon=180).test().pvalue
+    )
+
+
 @pytest.mark.parametrize(
     ("number", "by_steps", "words"),
     [
@@ -95,6 +124,8 @@ def _non_inferior(trial):
         (1, _pooled, "Each arm against control"),
         (2, _door, "The win probability"),
         (3, _non_inferior, "non-inferior"),
+        (4, _ventilator_free, "Days of ventilation"),
+        (5, _out_of_hospital, "days_out"),
     ],
 )
 def test_a_recipe_runs_the_test_that_it_describes(number, by_steps, words):
@@ -164,6 +195,7 @@ def test_the_reference_has_every_name_method_and_plot():
     )
     assert [name for name in public(udca.wr) if f"`.wr.{name}`" not in overview] == []
     assert [name for plot in plots for name in public(plot) if f"`{name}`" not in figures] == []
+    assert [name for name in SECTION_NAMES if f"`{name}`" not in figures] == []
 
 
 def test_the_manual_has_every_plan_key_command_and_flag(capsys):
@@ -206,6 +238,7 @@ def test_statistical_functions_cite_their_sources():
     not_statistical = (
         "wrframe.reading",
         "wrframe.reshaping",
+        "wrframe.cutting",
         "wrframe.analysis",
         "wrframe.planning.trial",
     )
