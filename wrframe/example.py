@@ -62,9 +62,9 @@ def _side_by_side(results: dict[str, Counts]) -> str:
         for estimand, methods in _PAPER_METHODS.items():
             name = ESTIMANDS[estimand].title
             for method in methods:
-                found = getattr(counts, estimand)(method)
-                cells[name] = ESTIMATE(found.estimate)
-                cells[f"  {name} 95% CI, {method}"] = INTERVAL(found.lower, found.upper)
+                estimate = getattr(counts, estimand)(method)
+                cells[name] = ESTIMATE(estimate.estimate)
+                cells[f"  {name} 95% CI, {method}"] = INTERVAL(estimate.lower, estimate.upper)
         for method in ("mcnemar", "pocock", "exact"):
             cells[f"p, {method}"] = FULL_PVALUE(counts.test(method).pvalue)
         columns.append(Column(heading, list(cells.values())))

@@ -166,7 +166,7 @@ class FramePlots(Menu):
         --------
         >>> ax = wr.datasets.load_udca().wr.plot.overlap("bili", arm="trt", treated=1)
         """
-        found = BeforeAndAfter.read(
+        samples = BeforeAndAfter.read(
             self._df,
             id=id,
             arm=arm,
@@ -176,8 +176,8 @@ class FramePlots(Menu):
             matched_set=matched_set,
         )
         name = on or score_matched_on(self._df)
-        is_matched = found.weights > 0 if found.after else None
-        return plots.overlap(found.table.numbers(name), found.is_treated, is_matched, name, ax)
+        is_matched = samples.weights > 0 if samples.after else None
+        return plots.overlap(samples.table.numbers(name), samples.is_treated, is_matched, name, ax)
 
     def hidden_bias(self, ax: Axes | None = None) -> Axes:
         """Draw the table from `wrframe.hidden_bias`, or that of a pair table.

@@ -77,25 +77,29 @@ class Cohort:
         )
         if not sample.strata:
             return Linearisation.undefined("An arm has no values.", np.full(1, np.nan))
-        found = sample.pool(lambda stratum: stratum.difference(values[:, None]))
-        if of_risks or self.cluster is not None or found.why_undefined:
-            return found
+        pooled = sample.pool(lambda stratum: stratum.difference(values[:, None]))
+        if of_risks or self.cluster is not None or pooled.why_undefined:
+            return pooled
         # Welch's degrees of freedom, from each arm's part of the variance.
-        (influence,) = found.unbiased(sample.leverage).data_sets
+        (influence,) = pooled.unbiased(sample.leverage).data_sets
         parts = np.bincount(~self.is_treated[influence.units], influence.by_unit[:, 0] ** 2)
-        own = np.maximum(np.subtract(sample.units_by_arm, len(sample.strata)), 1)
-        return Linearisation([influence], parts.sum() ** 2 / max((parts**2 / own).sum(), 1e-300))
+        degrees = np.maximum(np.subtract(sample.units_by_arm, len(sample.strata)), 1)
+        return Linearisation(
+            [influence], parts.sum() ** 2 / max((parts**2 / degrees).sum(), 1e-300)
+        )
 
 
 def result_row(
     each: Sequence[Linearisation], confidence_level: float, *, is_log: bool
 ) -> dict[str, Any]:
     """Combine the data sets' estimates into an estimate, its limits and its p-value."""
-    found = Linearisation.over_imputations(each)
-    row = wald_row(found.on_scale(found.mean.item(), [1]), confidence_level)
+    combined = Linearisation.over_imputations(each)
+    row = wald_row(combined.on_scale(combined.mean.item(), [1]), confidence_level)
     with np.errstate(over="ignore"):
         shown = {key: float(np.exp(row[key])) for key in ("estimate", "lower", "upper") if is_log}
-    return row | shown | {"note": Notes(found.why_undefined), "confidence_level": confidence_level}
+    return (
+        row | shown | {"note": Notes(combined.why_undefined), "confidence_level": confidence_level}
+    )
 
 
 def conventional_row(
@@ -104,13 +108,13 @@ def conventional_row(
     """Return an endpoint's own result, given the cohort in each data set."""
     if isinstance(endpoint, Timed):
         measure = "rate_ratio" if endpoint._repeats else "hazard_ratio"
-        each = [own.log_ratio(endpoint._every_event(own.table)) for own in cohorts]
+        each = [cohort.log_ratio(endpoint._every_event(cohort.table)) for cohort in cohorts]
     else:
         assert isinstance(endpoint, Score)
         measure = endpoint._measure
         each = [
-            own.difference(endpoint._values(own.table), of_risks=measure == "risk_difference")
-            for own in cohorts
+            cohort.difference(endpoint._values(cohort.table), of_risks=measure == "risk_difference")
+            for cohort in cohorts
         ]
     row = result_row(each, confidence_level, is_log=isinstance(endpoint, Timed))
     cluster = cohorts[0].cluster

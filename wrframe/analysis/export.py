@@ -83,10 +83,13 @@ def _matched_shares(run: Run, compared: Flags) -> dict[str, Floats]:
     n_pairs[n_pairs == 0] = np.nan
     return {
         name: (
-            (np.bincount(ours, result == own, size) + np.bincount(theirs, result == 1 - own, size))
+            (
+                np.bincount(ours, result == side, size)
+                + np.bincount(theirs, result == 1 - side, size)
+            )
             / n_pairs
         )[compared]
-        for own, name in enumerate(("won", "lost"))
+        for side, name in enumerate(("won", "lost"))
     }
 
 

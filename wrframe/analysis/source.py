@@ -73,10 +73,13 @@ class _Tables:
         labels = stacked[0][1].categories(name)[1]
         for file, table in stacked:
             table.groups([name], "imputation")  # which refuses a missing one
-            if {*map(value_key, own := table.categories(name)[1])} != {*map(value_key, labels)}:
+            if {*map(value_key, its_labels := table.categories(name)[1])} != {
+                *map(value_key, labels)
+            }:
                 raise DataError(
                     f"The files hold different imputations: {quote(name)} is {few(labels)} in "
-                    f"{stacked[0][0]}, and {few(own)} in {file}. Give both the same data sets."
+                    f"{stacked[0][0]}, and {few(its_labels)} in {file}. Give both the same data "
+                    "sets."
                 )
 
         def rows_of(df: pd.DataFrame, label: object) -> pd.DataFrame:
@@ -137,8 +140,8 @@ class Source:
         self._check_units(tables, files)
         is_raw = must_reshape or self._data.layout.reshaper is None
         data_sets = [
-            self._make(own, rows if is_raw else {}, must_reshape)
-            for own in tables.by_imputation(settings.plan.imputation, files)
+            self._make(data_set, rows if is_raw else {}, must_reshape)
+            for data_set in tables.by_imputation(settings.plan.imputation, files)
         ]
         frame, left_out = data_sets[0]
         if len(data_sets) > 1:
@@ -148,15 +151,15 @@ class Source:
 
     def _read_companions(self) -> dict[str, pd.DataFrame]:
         settings = self._settings
-        found = {}
+        companions = {}
         for key in self._data.paths.keys() & self._data.layout.file_keys:
             table = self._read(
                 _locate(self._settings, self._data.paths[key]),
                 self._data.read_options,
                 settings.raw_id,
             )
-            found[key] = self._respelt(table, *settings.baseline_columns)
-        return found
+            companions[key] = self._respelt(table, *settings.baseline_columns)
+        return companions
 
     def _read_join(self, join: JoinSettings) -> pd.DataFrame:
         """Read a joined file. It has the plan's codes for missing values, unless it has its own."""

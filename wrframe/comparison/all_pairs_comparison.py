@@ -38,7 +38,8 @@ def _rounded_mean(counts: Sequence[Ints]) -> Ints:
 def _by_endpoint(data_sets: Sequence[ComparedData]) -> Ints:
     """Count wins (row 0) and losses. Rounding the running totals keeps them adding up."""
     totals = [
-        np.sum([own.by_endpoint for own in data.contests.values()], axis=0) for data in data_sets
+        np.sum([contest.by_endpoint for contest in data.contests.values()], axis=0)
+        for data in data_sets
     ]
     wins, decided = (
         _rounded_mean([total[:sides].sum(axis=0).cumsum() for total in totals]) for sides in (1, 2)
@@ -52,7 +53,7 @@ def tally_and_shares(
     """Sum up the data sets."""
     wins, losses = _by_endpoint(data_sets).sum(axis=1).tolist()
     n_pairs = _rounded_mean(
-        [np.sum([own.n_pairs for own in data.sample.strata]) for data in data_sets]
+        [np.sum([stratum.n_pairs for stratum in data.sample.strata]) for data in data_sets]
     )
     estimates = Linearisation.over_imputations([data.shares() for data in data_sets])
     shares = AllPairsShares(
@@ -82,7 +83,9 @@ class AllPairsComparison(Comparison):
     @property
     def n_patients(self) -> tuple[int, int]:
         """The treated and the control patients who stand in a pair."""
-        ours, theirs = (sum(len(own.rows[arm]) for own in self.sample.strata) for arm in (0, 1))
+        ours, theirs = (
+            sum(len(stratum.rows[arm]) for stratum in self.sample.strata) for arm in (0, 1)
+        )
         return ours, theirs
 
     @property
@@ -96,10 +99,10 @@ class AllPairsComparison(Comparison):
         strata = {}
         for number in self.data_sets[0].contests:
             if all(number in data.contests for data in self.data_sets):
-                own = [data.only(number) for data in self.data_sets]
-                tally, shares = tally_and_shares(self.design, own)
+                in_stratum = [data.only(number) for data in self.data_sets]
+                tally, shares = tally_and_shares(self.design, in_stratum)
                 strata[number] = replace(
-                    self, tally=tally, shares=shares, data_sets=own, remarks=""
+                    self, tally=tally, shares=shares, data_sets=in_stratum, remarks=""
                 )
         return strata
 
@@ -118,7 +121,7 @@ class AllPairsComparison(Comparison):
         check_pair_limit(work // 2, self.design.max_pairs)
         with progress(work * len(self.data_sets), "Scoring patients") as advance:
             return [
-                [own.net_scores(data.outcomes, advance) for own in data.contests.values()]
+                [contest.net_scores(data.outcomes, advance) for contest in data.contests.values()]
                 for data in self.data_sets
             ]
 
@@ -139,7 +142,7 @@ class AllPairsComparison(Comparison):
 
     def homogeneity_test(self) -> Significance:
         """Test that the strata share one win ratio."""
-        return homogeneity([own.level(RATIO) for own in self.strata.values()])
+        return homogeneity([labels.level(RATIO) for labels in self.strata.values()])
 
     def by_stratum(self, confidence_level: float, estimand: str) -> Frame:
         """Return the table of `AllPairs.by_stratum`."""
@@ -153,16 +156,20 @@ class AllPairsComparison(Comparison):
         pvalue = self.homogeneity_test().pvalue
         rows = []
         for number, (n_treated, n_control) in enumerate(sizes):
-            if (own := self.strata.get(number)) is None:
+            if (compared := self.strata.get(number)) is None:
                 why = "Only one arm is here."
-                found = Estimate(
+                estimate = Estimate(
                     estimand, np.nan, np.nan, np.nan, self.design.method, confidence_level, why
                 )
-                row = summary_row(Tally(0, 0, 0), found, Significance(np.nan, np.nan, U_STATISTIC))
+                row = summary_row(
+                    Tally(0, 0, 0), estimate, Significance(np.nan, np.nan, U_STATISTIC)
+                )
             else:
-                found = own.estimate(estimand, None, confidence_level)
-                row = summary_row(own.tally, found, own.test(U_STATISTIC, estimand=estimand))
-            p_win, p_loss = (math.nan, math.nan) if own is None else own.shares.mean
+                estimate = compared.estimate(estimand, None, confidence_level)
+                row = summary_row(
+                    compared.tally, estimate, compared.test(U_STATISTIC, estimand=estimand)
+                )
+            p_win, p_loss = (math.nan, math.nan) if compared is None else compared.shares.mean
             rows.append(
                 {"n_treated": n_treated, "n_control": n_control}
                 | {"weight": weights.get(number, 0) / total_weight, **row}
@@ -193,8 +200,8 @@ class AllPairsComparison(Comparison):
             shares = [
                 np.average(
                     [
-                        own.shares_by_endpoint(data.outcomes, advance)
-                        for own in data.contests.values()
+                        contest.shares_by_endpoint(data.outcomes, advance)
+                        for contest in data.contests.values()
                     ],
                     axis=0,
                     weights=[stratum.weight for stratum in data.sample.strata],
@@ -211,7 +218,10 @@ class AllPairsComparison(Comparison):
         with progress(self.tally.n_pairs * len(self.data_sets), "Counting true ties") as advance:
             ties = [
                 np.sum(
-                    [own.true_ties(data.outcomes, advance) for own in data.contests.values()],
+                    [
+                        contest.true_ties(data.outcomes, advance)
+                        for contest in data.contests.values()
+                    ],
                     axis=0,
                 )
                 for data in self.data_sets

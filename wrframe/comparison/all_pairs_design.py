@@ -93,7 +93,7 @@ class AllPairsDesign(Adjustments):
             weights = read_weights(table, self.patient_weights)
         counted = weights > 0
         sample = StratifiedArms.of(is_treated, stratum, weights, cluster, self.weights)
-        if not (cells := {own.number for own in sample.strata}):
+        if not (cells := {stratum.number for stratum in sample.strata}):
             raise DataError("Every patient of an arm has weight 0. Check patient_weights.")
         if not counted.all():
             for number, both in cells_of(stratum, is_treated, np.ones_like(counted)).items():
@@ -150,8 +150,10 @@ class AllPairsDesign(Adjustments):
         first.check_patients(self.arm, self.cluster)
         with progress(2 * n_pairs * len(tables), "Comparing pairs") as advance:
             data_sets = [
-                self._compare(own, self._sample(own, is_treated, stratum, clusters), advance)
-                for own in tables
+                self._compare(
+                    completed, self._sample(completed, is_treated, stratum, clusters), advance
+                )
+                for completed in tables
             ]
         imputed = {}
         if self.imputation is not None:
@@ -165,7 +167,7 @@ class AllPairsDesign(Adjustments):
         labels = {name: one_of_each.column(name).array for name in self.strata}
         with collect_warnings(silent=True):  # no result depends on these ids
             ids = first.ids().array.copy()
-        found = tally_and_shares(self, data_sets)
+        totals = tally_and_shares(self, data_sets)
         remarks = Notes(data_sets[0].note, data_sets[0].check_effective_sizes())
         units = ids
         if self.cluster is not None and clusters is not None:
@@ -174,7 +176,7 @@ class AllPairsDesign(Adjustments):
         elif first.id_column is None and self.id is None:
             units = None
         return AllPairsComparison(
-            self, *found, data_sets, ids, units, stratum, labels, imputed, remarks=remarks
+            self, *totals, data_sets, ids, units, stratum, labels, imputed, remarks=remarks
         )
 
     def run_within(self, patients: pd.DataFrame) -> AllPairsComparison:

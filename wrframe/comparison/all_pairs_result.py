@@ -41,24 +41,24 @@ class AllPairs(Tabulated, EstimandMethods):
     """
 
     def __init__(self, comparison: AllPairsComparison) -> None:
-        self._found = comparison
+        self._counted = comparison
 
     @property
     def _comparison(self) -> AllPairsComparison:
-        return self._found
+        return self._counted
 
     def _blocks(self) -> list[Block]:
-        found, design = self._found, self._found.design
+        comparison, design = self._counted, self._counted.design
         within = f" within {few(design.strata)}" if design.strata else ""
         by_endpoint = tables.breakdown(
-            found.breakdown_without_unknown,
+            comparison.breakdown_without_unknown,
             labels_of(design.endpoints),
             notes=design.breakdown_notes,
         )
         estimates = tables.summary(
-            found.summary(), tables.shares_in_words(found.shares.mean, found.tally)
+            comparison.summary(), tables.shares_in_words(comparison.shares.mean, comparison.tally)
         )
-        return [f"All pairs{within}. {found.tally}", by_endpoint, estimates]
+        return [f"All pairs{within}. {comparison.tally}", by_endpoint, estimates]
 
     def counts(self) -> Tally:
         """Count wins, losses and ties, unweighted.
@@ -68,7 +68,7 @@ class AllPairs(Tabulated, EstimandMethods):
         >>> wr.datasets.load_udca().wr.all_pairs(["death"], "trt", treated=1).counts()
         7,224 pairs: 660 wins, 308 losses, 6,256 ties
         """
-        return self._found.tally
+        return self._counted.tally
 
     def test(
         self,
@@ -127,12 +127,14 @@ class AllPairs(Tabulated, EstimandMethods):
         >>> round(result.test("finkelstein-schoenfeld").pvalue, 2)
         0.17
         """
-        found = self._found
-        if (n, seed) != (found.design.shuffles, found.design.seed):
+        comparison = self._counted
+        if (n, seed) != (comparison.design.shuffles, comparison.design.seed):
             if method != PERMUTATION:
                 warn("n and seed have no effect, since only the permutation test is random.")
-            found = replace(found, design=replace(found.design, shuffles=n, seed=seed))
-        return found.test(method, alternative, null)
+            comparison = replace(
+                comparison, design=replace(comparison.design, shuffles=n, seed=seed)
+            )
+        return comparison.test(method, alternative, null)
 
     def summary(
         self, method: str = U_STATISTIC, test: str = U_STATISTIC, confidence_level: float = 0.95
@@ -157,7 +159,7 @@ class AllPairs(Tabulated, EstimandMethods):
         >>> list(result.summary().estimand)
         ['win_ratio', 'net_benefit', 'win_odds']
         """
-        return self._found.summary(method, test, confidence_level)
+        return self._counted.summary(method, test, confidence_level)
 
     def breakdown(self) -> Frame:
         """Count the pairs that each endpoint decided.
@@ -179,7 +181,7 @@ class AllPairs(Tabulated, EstimandMethods):
         0       death   660     308       6256                  2.14
         1  transplant   384     315       5557                  1.68
         """
-        return as_frame(self._found.breakdown.copy())
+        return as_frame(self._counted.breakdown.copy())
 
     def components(
         self,
@@ -205,8 +207,8 @@ class AllPairs(Tabulated, EstimandMethods):
         3    cumulative     0.146
         5         alone     0.182
         """
-        views = views_of_all_pairs(self._found)
-        return components_table(self._found, views, estimand, method, confidence_level)
+        views = views_of_all_pairs(self._counted)
+        return components_table(self._counted, views, estimand, method, confidence_level)
 
     def time_in_favour(self, *, confidence_level: float = 0.95) -> Frame:
         """Compute the time gained up to the horizon, by endpoint.
@@ -248,7 +250,7 @@ class AllPairs(Tabulated, EstimandMethods):
         >>> result.time_in_favour().estimate.round().tolist()
         [111.0, 104.0, 216.0]
         """
-        return time_in_favour_table(self._found, confidence_level)
+        return time_in_favour_table(self._counted, confidence_level)
 
     def tipping_point(
         self,
@@ -301,7 +303,7 @@ class AllPairs(Tabulated, EstimandMethods):
         >>> result.tipping_point("y", [0, -5]).estimate.is_monotonic_decreasing
         True
         """
-        return tipping_table(self._found, endpoint, shifts, confidence_level)
+        return tipping_table(self._counted, endpoint, shifts, confidence_level)
 
     def patient_scores(self) -> Frame:
         """Give the shares of their own pairs that each patient won and lost.
@@ -325,8 +327,8 @@ class AllPairs(Tabulated, EstimandMethods):
         1  b       False  0.0   1.0
         2  c       False  1.0   0.0
         """
-        won, lost = self._found.own_shares().T
-        patients = {"id": self._found.ids, "is_treated": self._found.sample.is_treated}
+        won, lost = self._counted.own_shares().T
+        patients = {"id": self._counted.ids, "is_treated": self._counted.sample.is_treated}
         return as_frame(pd.DataFrame(patients | {"won": won, "lost": lost}))
 
     def explain(self, treated_id: Hashable, control_id: Hashable) -> Frame:
@@ -351,7 +353,7 @@ class AllPairs(Tabulated, EstimandMethods):
         >>> result.explain(1, 2).result.tolist()
         ['tie', 'tie']
         """
-        return explain_pair(self._found, treated_id, control_id, in_strata=True)
+        return explain_pair(self._counted, treated_id, control_id, in_strata=True)
 
     def homogeneity_test(self) -> Significance:
         """Test that the strata share one win ratio, by Cochran's Q on the log ratios.
@@ -365,7 +367,7 @@ class AllPairs(Tabulated, EstimandMethods):
         >>> result.homogeneity_test().method
         'cochran-q'
         """
-        return self._found.homogeneity_test()
+        return self._counted.homogeneity_test()
 
     def by_stratum(self, confidence_level: float = 0.95, *, estimand: str = "win_ratio") -> Frame:
         """Tabulate each stratum's own estimate.
@@ -392,12 +394,12 @@ class AllPairs(Tabulated, EstimandMethods):
         0      0         30         23
         1      1         56         61
         """
-        return self._found.by_stratum(confidence_level, estimand)
+        return self._counted.by_stratum(confidence_level, estimand)
 
     @property
     def plot(self) -> AllPairsPlots:
         """The plots: ``breakdown``, ``flow`` and ``forest``."""
-        return AllPairsPlots(self._found)
+        return AllPairsPlots(self._counted)
 
 
 class AllPairsPlots(Menu):
@@ -411,23 +413,23 @@ class AllPairsPlots(Menu):
     """
 
     def __init__(self, comparison: AllPairsComparison) -> None:
-        self._found = comparison
+        self._counted = comparison
         self._labels = labels_of(comparison.design.endpoints)
 
     def breakdown(self, ax: Axes | None = None) -> Axes:
         """Draw the wins, ties and losses at each endpoint."""
-        return plots.breakdown(self._found.breakdown_without_unknown, ax, self._labels)
+        return plots.breakdown(self._counted.breakdown_without_unknown, ax, self._labels)
 
     def flow(self, ax: Axes | None = None) -> Axes:
         """Draw the flow of pairs down the hierarchy."""
-        return draw_pair_flow(self._found.breakdown_without_unknown, ax, self._labels)
+        return draw_pair_flow(self._counted.breakdown_without_unknown, ax, self._labels)
 
     def forest(
         self, ax: Axes | None = None, *, confidence_level: float = 0.95, estimand: str = "win_ratio"
     ) -> Axes:
         """Draw the estimate of each stratum, and of all."""
-        strata = self._found.by_stratum(confidence_level, estimand)
-        overall = pd.DataFrame([vars(self._found.estimate(estimand, None, confidence_level))])
+        strata = self._counted.by_stratum(confidence_level, estimand)
+        overall = pd.DataFrame([vars(self._counted.estimate(estimand, None, confidence_level))])
         labels = row_labels(strata) if len(strata) > 1 else []
         table = pd.concat([strata.head(len(labels)), overall.drop(columns="se")])
         return draw_forest(table, ax, labels=[*labels, "All pairs"])

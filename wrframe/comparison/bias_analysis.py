@@ -20,19 +20,19 @@ _USUAL_GAMMAS = (1, 1.1, 1.25, 1.5, 1.75, 2, 2.5, 3)
 _LARGEST_GAMMA = 1e9
 
 
-def _scores_by_size(found: MatchedComparison) -> list[Floats]:
+def _scores_by_size(comparison: MatchedComparison) -> list[Floats]:
     """Return the members' scores: an array for each size of set, with the treated patient first."""
-    sets, n_controls = found.pairs.sets, found.pairs.n_controls
+    sets, n_controls = comparison.pairs.sets, comparison.pairs.n_controls
     assert sets is not None and n_controls is not None
-    found.table.refuse(
+    comparison.table.refuse(
         np.bincount(sets)[sets] > n_controls,
         "hidden_bias needs sets with one treated patient, and some have several",
         "Match with a ratio, or leave those sets out.",
     )
-    signs = np.array([1, -1, 0])[found.pairs.result]
-    controls = found.table.numbers(CONTROL_SCORE)
+    signs = np.array([1, -1, 0])[comparison.pairs.result]
+    controls = comparison.table.numbers(CONTROL_SCORE)
     # A set's scores add up to 0, unless some of its rows have gone since they were computed.
-    found.table.refuse(
+    comparison.table.refuse(
         (np.abs(np.bincount(sets, controls + signs / n_controls))[sets] > 1e-3)
         | (np.bincount(sets)[sets] < n_controls),
         "A set has lost some of its rows",
@@ -99,18 +99,18 @@ def hidden_bias(
         raise DataError(
             f"gammas must list numbers from 1 to {_LARGEST_GAMMA:g}, not {quote(gammas)}."
         )
-    found = read_comparison(pairs)
-    if found.pairs.members is not None:
+    comparison = read_comparison(pairs)
+    if comparison.pairs.members is not None:
         raise DataError(
             "Hidden bias cannot be bounded for pairs or sets that share patients."
             + remedy(" Match without replacement.")
         )
-    if found.pairs.handicap is not None:
+    if comparison.pairs.handicap is not None:
         warn("hidden_bias describes the raw result, and not the adjusted one of this table.")
-    if found.pairs.sets is None:
-        bound = bound_for_pairs(found.tally.wins, found.tally.losses)
+    if comparison.pairs.sets is None:
+        bound = bound_for_pairs(comparison.tally.wins, comparison.tally.losses)
     else:
-        bound = bound_for_sets(_scores_by_size(found))
+        bound = bound_for_sets(_scores_by_size(comparison))
     tipping = tipping_gamma(bound, alpha)
     if not asked:
         asked = list(map(float, _USUAL_GAMMAS))

@@ -45,16 +45,16 @@ def _contribution(after: Linearisation, before: Linearisation) -> Linearisation:
     return replace(after, data_sets=list(map(_difference, after.data_sets, before.data_sets)))
 
 
-def views_of_all_pairs(found: AllPairsComparison) -> Views:
+def views_of_all_pairs(comparison: AllPairsComparison) -> Views:
     """Compare the pairs again, to each depth and on each endpoint, under the same weights."""
-    endpoints = found.design.endpoints
+    endpoints = comparison.design.endpoints
     count = len(endpoints)
-    work = 4 * (count - 1) * found.tally.n_pairs * len(found.data_sets)
+    work = 4 * (count - 1) * comparison.tally.n_pairs * len(comparison.data_sets)
     with progress(work, "Comparing each endpoint") as advance:
 
         @cache
         def shares_on(start: int, stop: int) -> AllPairsShares:
-            data_sets = found.data_sets
+            data_sets = comparison.data_sets
             if stop - start < count:
                 data_sets = [data.on(data.outcomes[start:stop], advance) for data in data_sets]
             estimates = Linearisation.over_imputations(
@@ -67,16 +67,16 @@ def views_of_all_pairs(found: AllPairsComparison) -> Views:
         cumulative = [shares_on(0, depth + 1) for depth in range(count)]
         alone = [shares_on(depth, depth + 1) for depth in range(count)]
     contributions = cumulative[:1] + [
-        AllPairsShares(_contribution(after.estimates, before.estimates), own.size)
-        for before, after, own in zip(cumulative, cumulative[1:], alone[1:], strict=False)
+        AllPairsShares(_contribution(after.estimates, before.estimates), by_itself.size)
+        for before, after, by_itself in zip(cumulative, cumulative[1:], alone[1:], strict=False)
     ]
     return _by_name([endpoint.name for endpoint in endpoints], contributions, cumulative, alone)
 
 
-def views_of_matches(found: MatchedComparison) -> Views:
+def views_of_matches(comparison: MatchedComparison) -> Views:
     """Cut the hierarchy of a pair table, which cannot tell how an endpoint would do alone."""
-    pairs = found.pairs
-    names, depth = found.depths
+    pairs = comparison.pairs
+    names, depth = comparison.depths
 
     def only(decided: Flags) -> MatchedPairs:
         return replace(pairs, result=np.where(decided, pairs.result, RESULTS.index("tie")))
@@ -87,27 +87,30 @@ def views_of_matches(found: MatchedComparison) -> Views:
         for place in range(1, len(names)):
             added = _difference(cut[place].influence, cut[place - 1].influence)
             contributions[place] = pairs.shares_from(added)
-    return _by_name(names, contributions, [own.shares for own in cut])
+    return _by_name(names, contributions, [endpoint.shares for endpoint in cut])
 
 
 def _by_name(names: Sequence[str], *views: Sequence[Shares]) -> Views:
     return {
-        view: dict(zip(names, own, strict=True)) for view, own in zip(VIEWS, views, strict=False)
+        view: dict(zip(names, of_view, strict=True))
+        for view, of_view in zip(VIEWS, views, strict=False)
     }
 
 
 def _row(
-    found: Comparison, estimand: str, method: str | None, level: float | None
+    comparison: Comparison, estimand: str, method: str | None, level: float | None
 ) -> dict[str, Any]:
-    shares = found.shares
+    shares = comparison.shares
     p_win, p_loss = shares.mean
     is_in_range = not ((shares.mean < -1e-12) | (shares.mean > 1 + 1e-12)).any()
     if not is_in_range:  # MOVER needs true shares, and a symmetric interval does not
         method = U_STATISTIC if isinstance(shares, AllPairsShares) else "wald"
-    estimate = found.estimate(estimand, method, level)
+    estimate = comparison.estimate(estimand, method, level)
     contrast = shares.for_contrast(estimand)
     pvalue = (
-        found.test(estimand=estimand).pvalue if is_in_range else wald_row(contrast, 0.95)["pvalue"]
+        comparison.test(estimand=estimand).pvalue
+        if is_in_range
+        else wald_row(contrast, 0.95)["pvalue"]
     )
     row = vars(estimate) | {"pvalue": pvalue, "p_win": p_win, "p_loss": p_loss}
     if row["se"] is None and estimand == BENEFIT:
@@ -119,7 +122,7 @@ def _row(
 
 
 def components_table(
-    found: Comparison,
+    comparison: Comparison,
     views: Views,
     estimand: str,
     method: str | None,
@@ -127,9 +130,9 @@ def components_table(
 ) -> Frame:
     """Return a row for each view and endpoint. Their tests are two-sided, against no effect."""
     estimand_of(estimand)
-    is_all_pairs = isinstance(found, AllPairsComparison)
+    is_all_pairs = isinstance(comparison, AllPairsComparison)
     design = replace(
-        found.design,
+        comparison.design,
         alternative="two-sided",
         null=1.0,
         test=U_STATISTIC if is_all_pairs else DEFAULT_TEST,
@@ -137,8 +140,8 @@ def components_table(
     rows = []
     for view, by_endpoint in views.items():
         for name, shares in by_endpoint.items():
-            own = Comparison(design, found.tally, shares, remarks=found.remarks)
-            row = _row(own, estimand, method, confidence_level)
+            component = Comparison(design, comparison.tally, shares, remarks=comparison.remarks)
+            row = _row(component, estimand, method, confidence_level)
             row["note"] = Notes(row["note"], _NO_EFFECT_OF_ITS_OWN * (view == VIEWS[0]))
             rows.append({"endpoint": name, "view": view} | row)
     if not rows:

@@ -140,7 +140,9 @@ class Contest:
     def net_scores(self, outcomes: Sequence[Outcome], advance: Advance) -> tuple[Ints, Ints]:
         """Return each arm's patients' wins less losses against everyone in the stratum."""
         ours, theirs = (
-            np.subtract(*(score_against(outcomes, rows, rows, advance).by_patient + own.by_patient))
-            for rows, own in zip(self.stratum.rows, self.scores, strict=True)
+            np.subtract(
+                *(score_against(outcomes, rows, rows, advance).by_patient + between_arms.by_patient)
+            )
+            for rows, between_arms in zip(self.stratum.rows, self.scores, strict=True)
         )
         return ours, theirs

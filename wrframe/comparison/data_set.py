@@ -67,10 +67,10 @@ class ComparedData:
             return []
         sizes = []
         for arm in (0, 1):
-            strata = np.array([own.stratum.weight for own in contests], dtype=float)
-            counts = np.array([len(own.stratum.rows[arm]) for own in contests])
+            strata = np.array([contest.stratum.weight for contest in contests], dtype=float)
+            counts = np.array([len(contest.stratum.rows[arm]) for contest in contests])
             squares = np.array(
-                [own.weights[arm].scaled @ own.weights[arm].scaled for own in contests]
+                [contest.weights[arm].scaled @ contest.weights[arm].scaled for contest in contests]
             )
             # Kish's (Σw)² / Σw², where w is the stratum's weight times the patient's share of it.
             weighted, unweighted = strata.sum() ** 2 / (np.array([squares, 1 / counts]) @ strata**2)
@@ -79,9 +79,9 @@ class ComparedData:
 
     def check_effective_sizes(self) -> str:
         """Warn of an arm that rests on a few heavy patients, and return a note of both sizes."""
-        for name, own in zip(("treated", "control"), self.effective_sizes, strict=False):
-            if own.is_under(max(_SMALL_EFFECTIVE_SIZE, _SMALL_EFFECTIVE_SHARE * own.n_patients)):
-                sizes = counted(f"{fixed(own.size, 1)} of its {own.n_patients:,} patients")
+        for name, arm in zip(("treated", "control"), self.effective_sizes, strict=False):
+            if arm.is_under(max(_SMALL_EFFECTIVE_SIZE, _SMALL_EFFECTIVE_SHARE * arm.n_patients)):
+                sizes = counted(f"{fixed(arm.size, 1)} of its {arm.n_patients:,} patients")
                 warn(
                     grave(
                         f"The weights leave the {name} arm an effective size of {sizes}, so the "
@@ -92,16 +92,16 @@ class ComparedData:
                         )
                     )
                 )
-        shown = [fixed(own.size, 1) for own in self.effective_sizes]
+        shown = [fixed(arm.size, 1) for arm in self.effective_sizes]
         return note(EFFECTIVE_SIZES, *shown) if shown else ""
 
     def pool(self, each: Callable[[Stratum], Influence]) -> Linearisation:
         """Pool the estimates of `each` stratum. A few heavy patients give no covariance."""
-        found = self.sample.pool(each)
-        if any(own.is_under(_LEAST_EFFECTIVE_SIZE) for own in self.effective_sizes):
+        pooled = self.sample.pool(each)
+        if any(arm.is_under(_LEAST_EFFECTIVE_SIZE) for arm in self.effective_sizes):
             why = f"The weights leave an arm an effective size under {_LEAST_EFFECTIVE_SIZE}."
-            return Linearisation.undefined(found.why_undefined or why, found.mean)
-        return found
+            return Linearisation.undefined(pooled.why_undefined or why, pooled.mean)
+        return pooled
 
     def size(self, endpoints: Sequence[Endpoint], *, has_score_tests: bool) -> SampleSize:
         """Return what the intervals of a comparison on some endpoints must know of the sample."""
@@ -111,14 +111,15 @@ class ComparedData:
             ours, theirs = (int(had_event[rows].sum()) for rows in sample.rows_by_arm)
             events = ours, theirs
         lone = [
-            min(map(len, own.rows)) == 1 and not sample.has_sampled_strata for own in sample.strata
+            min(map(len, stratum.rows)) == 1 and not sample.has_sampled_strata
+            for stratum in sample.strata
         ]
         return SampleSize(
             sample.units_by_arm,
             sample.leverage if sample.cluster is None else None,
             math.inf if sample.covariates is not None else 2 * sum(map(len, sample.rows_by_arm)),
             sample.shortfall,
-            float(np.average(lone, weights=[own.weight for own in sample.strata])),
+            float(np.average(lone, weights=[stratum.weight for stratum in sample.strata])),
             events,
             has_score_tests,
             len(sample.strata),
@@ -127,8 +128,8 @@ class ComparedData:
     def on(self, outcomes: Sequence[Outcome], advance: Advance) -> ComparedData:
         """Compare the same pairs, with the same weights, on other outcomes."""
         contests = {
-            number: Contest.play(own.stratum, own.weights, outcomes, advance)
-            for number, own in self.contests.items()
+            number: Contest.play(contest.stratum, contest.weights, outcomes, advance)
+            for number, contest in self.contests.items()
         }
         return replace(self, outcomes=outcomes, contests=contests)
 
@@ -165,7 +166,7 @@ class ComparedData:
 
     def shares(self) -> Linearisation:
         """Return the shares won and lost."""
-        found = self.unchecked_shares()
-        if self.sample.covariates is not None and ((found.mean < 0) | (found.mean > 1)).any():
+        shares = self.unchecked_shares()
+        if self.sample.covariates is not None and ((shares.mean < 0) | (shares.mean > 1)).any():
             return Linearisation.undefined(OUT_OF_RANGE, np.full(2, np.nan))
-        return found
+        return shares

@@ -53,7 +53,11 @@ class Design(Inference):
         column = Table(patients).column(self.arm)
         with collect_warnings(silent=True):  # the whole trial has raised them
             treated, control = (
-                [own for own in arguments.listed(labels) if (locate(column, [own])[0] == 0).any()]
+                [
+                    label
+                    for label in arguments.listed(labels)
+                    if (locate(column, [label])[0] == 0).any()
+                ]
                 for labels in (self.treated, self.control)
             )
             has_control = (

@@ -71,7 +71,9 @@ def warn_of_incomplete_set(
     gaps = np.array([table.count_missing() for table in tables])
     fewest, second_most, most = np.sort(gaps, axis=0)[[0, -2, -1]]
     if (stands_out := (most > second_most) & (second_most == fewest)).any():
-        names = [name for name, own in zip(tables[0].headers, stands_out, strict=True) if own]
+        names = [
+            name for name, differs in zip(tables[0].headers, stands_out, strict=True) if differs
+        ]
         label = tables[int(gaps[:, stands_out.argmax()].argmax())].column(imputation).iloc[0]
         warn(
             f"The data set {quote(label)} of {quote(imputation)} has more missing values in "

@@ -30,7 +30,8 @@ def correlation_of(results: Sequence[AllPairsComparison], estimand: str) -> Floa
     if len(results) == 1:
         return np.ones((1, 1))
     influences = [
-        own.shares.estimates.linearised(own.shares.gradient(estimand), own.units) for own in results
+        result.shares.estimates.linearised(result.shares.gradient(estimand), result.units)
+        for result in results
     ]
     covariance = joint_covariance(influences)
     errors = np.sqrt(np.diag(covariance))
@@ -39,12 +40,12 @@ def correlation_of(results: Sequence[AllPairsComparison], estimand: str) -> Floa
 
 def check_units(results: Mapping[Any, AllPairsComparison]) -> None:
     """Refuse results whose influences cannot be lined up."""
-    if nameless := [label for label, own in results.items() if own.units is None]:
+    if nameless := [label for label, result in results.items() if result.units is None]:
         raise DataError(
             f"The results are lined up by patient, and {few(nameless)} has no ids. Name their "
             "column with id=."
         )
-    if len({own.design.cluster for own in results.values()}) > 1:
+    if len({result.design.cluster for result in results.values()}) > 1:
         raise DataError(
             "The results are lined up by cluster, and theirs differ. Give all the same cluster."
         )
@@ -56,9 +57,9 @@ def joint_columns(
     """Return each result's joint limits and two-sided p-value. One without a variance has none."""
     check_units(results)
     row = estimand_of(estimand)
-    scaled = {label: own.shares.on_scale(estimand) for label, own in results.items()}
+    scaled = {label: result.shares.on_scale(estimand) for label, result in results.items()}
     columns = {label: dict.fromkeys(JOINT_COLUMNS, math.nan) for label in results}
-    if not (usable := [label for label, own in scaled.items() if own.se > 0]):
+    if not (usable := [label for label, estimate in scaled.items() if estimate.se > 0]):
         return columns
     largest = LargestStatistic(
         correlation_of([results[label] for label in usable], estimand),
@@ -124,16 +125,18 @@ def jointly(
     given = arguments.mapping("results", results)
     if not (
         1 <= len(given) <= _MOST_RESULTS
-        and all(isinstance(own, AllPairs) for own in given.values())
+        and all(isinstance(result, AllPairs) for result in given.values())
     ):
         raise DataError(
             f"results must map labels to from 1 to {_MOST_RESULTS} results of all_pairs."
         )
-    found = {label: own._comparison for label, own in given.items()}
-    joint = joint_columns(found, estimand, arguments.fraction("confidence_level", confidence_level))
+    comparisons = {label: result._comparison for label, result in given.items()}
+    joint = joint_columns(
+        comparisons, estimand, arguments.fraction("confidence_level", confidence_level)
+    )
     rows = []
-    for label, own in found.items():
-        row = own.row(estimand, confidence_level)
+    for label, comparison in comparisons.items():
+        row = comparison.row(estimand, confidence_level)
         outside = math.isnan(joint[label]["joint_pvalue"])
         rows.append(
             {"label": label}

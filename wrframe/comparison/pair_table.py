@@ -65,12 +65,14 @@ def adjusted_counts(pairs: pd.DataFrame) -> Counts:
     >>> matched.wr.compare(["death", "varices"], adjust="bili").wr.adjusted_counts()
     84 pairs, adjusted: ... wins, ... losses, ... ties
     """
-    found = read_comparison(pairs)
-    if HANDICAP not in found.table:
+    comparison = read_comparison(pairs)
+    if HANDICAP not in comparison.table:
         raise DataError("This pair table is not adjusted. Call compare with adjust='risk_score'.")
-    wins, losses, ties = found.pairs.counts
-    numbers = Comparison(found.design, found.tally, found.shares, remarks=found.remarks)
-    return AdjustedCounts(wins, losses, ties, found.tally, numbers)
+    wins, losses, ties = comparison.pairs.counts
+    numbers = Comparison(
+        comparison.design, comparison.tally, comparison.shares, remarks=comparison.remarks
+    )
+    return AdjustedCounts(wins, losses, ties, comparison.tally, numbers)
 
 
 def counts(pairs: pd.DataFrame) -> Any:
@@ -414,8 +416,8 @@ def summary(
     order = np.argsort(group, kind="stable")
     parts, first_rows = [], []
     for rows in np.split(order, np.cumsum(np.bincount(group))[:-1]):
-        own = MatchedComparison.of(table.take(rows), result[rows], Inference())
-        parts.append(own.summary(method, test, confidence_level))
+        in_group = MatchedComparison.of(table.take(rows), result[rows], Inference())
+        parts.append(in_group.summary(method, test, confidence_level))
         first_rows += [rows[0]] * len(parts[-1])
     if clashing := [name for name in names if name in parts[0].columns]:
         raise DataError(f"The summary has its own column {few(clashing)}. Rename yours.")
@@ -511,5 +513,7 @@ def components(
     >>> matched.wr.compare(["death", "varices"]).wr.components().view.unique().tolist()
     ['contribution', 'cumulative']
     """
-    found = read_comparison(pairs)
-    return components_table(found, views_of_matches(found), estimand, method, confidence_level)
+    comparison = read_comparison(pairs)
+    return components_table(
+        comparison, views_of_matches(comparison), estimand, method, confidence_level
+    )

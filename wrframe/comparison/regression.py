@@ -64,7 +64,7 @@ def _has_few_events(outcomes: Sequence[Outcome], n_terms: int) -> bool:
     """Tell whether the endpoints are all timed, and few patients had any of their events."""
     n_with_event = int(had_any_event(outcomes, len(outcomes[0].is_missing)).sum())
     return (
-        all(own.last_event is not None for own in outcomes)
+        all(outcome.last_event is not None for outcome in outcomes)
         and n_with_event < _EVENTS_PER_TERM * n_terms
     )
 
@@ -184,8 +184,8 @@ def win_regression(
     sd = matrix.std(axis=0)
     standardised = (matrix - np.median(matrix, axis=0)) / sd
     order = _by_history(outcomes, stratum)
-    found = WinModel(outcomes, order, standardised[order], stratum[order], columns).fit()
-    covariance = found.within(unit).covariance / np.outer(sd, sd) * n_units / residual_df
+    fit = WinModel(outcomes, order, standardised[order], stratum[order], columns).fit()
+    covariance = fit.within(unit).covariance / np.outer(sd, sd) * n_units / residual_df
     notes = []
     if (
         is_treated is not None
@@ -204,7 +204,7 @@ def win_regression(
     )
     return WinRegression(
         columns,
-        found.value / sd,
+        fit.value / sd,
         covariance,
         math.inf if cluster is None else residual_df,
         len(rows),

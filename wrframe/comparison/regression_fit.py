@@ -127,12 +127,12 @@ class WinModel:
             np.divide(np.unpackbits(decided, axis=1, count=r.shape[1]), r, out=r)
             # A tile on the diagonal holds both orders of its pairs.
             sides = [(ours, theirs, r), (theirs, ours, r.T)][: 1 + (ours.start != theirs.start)]
-            for (own, other, grid), own_wins in zip(sides, wins, strict=False):
-                won[own] += own_wins
-                expected[own] += grid @ terms[other]
+            for (patients, other, grid), own_wins in zip(sides, wins, strict=False):
+                won[patients] += own_wins
+                expected[patients] += grid @ terms[other]
             r *= r
-            for own, other, grid in sides:
-                variances[own] += grid @ scaled[other]
+            for patients, other, grid in sides:
+                variances[patients] += grid @ scaled[other]
         return np.array([won - strength[:, None] * expected, strength[:, None] * variances])
 
     def _derivatives(
@@ -164,7 +164,11 @@ class WinModel:
 
     def _separation(self, direction: Floats) -> DataError:
         size = np.abs(direction)
-        terms = [name for name, own in zip(self.names, size, strict=True) if own > size.max() / 10]
+        terms = [
+            name
+            for name, term_size in zip(self.names, size, strict=True)
+            if term_size > size.max() / 10
+        ]
         return DataError(
             f"The win regression has no finite fit: {few(terms)} tells the winner of every pair "
             "that differs in it (separation). Leave it out, or merge its categories."

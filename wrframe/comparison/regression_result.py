@@ -127,14 +127,14 @@ class WinRegression(Tabulated):
         """
         chosen: set[int] = set()
         for name in self._terms if terms is None else arguments.listed(terms):
-            own = [
+            of_name = [
                 n
                 for n, term in enumerate(self._terms)
                 if term == name or term.startswith(f"{name}=")
             ]
-            if not own:
+            if not of_name:
                 raise DataError(f"There is no term {quote(name)}. {suggest(name, self._terms)}")
-            chosen.update(own)
+            chosen.update(of_name)
         if not (places := sorted(chosen)):
             raise DataError("terms is empty. Name at least one term.")
         se = np.sqrt(np.diag(self._covariance))[places]

@@ -67,8 +67,8 @@ class _Copies:
         if self._single.stratum.any():
             keys = self._single.stratum + keys / 2
         treated = np.empty(keys.shape, dtype=bool)
-        for own, shuffle in zip(treated, _argsort_rows(keys), strict=True):
-            own[shuffle] = self._labels
+        for arms, shuffle in zip(treated, _argsort_rows(keys), strict=True):
+            arms[shuffle] = self._labels
         return replace(self.pool, treated=treated.ravel())
 
 
@@ -100,7 +100,7 @@ class Rematching:
             net = np.bincount(ours, net) / np.maximum(sizes, 1)
             ours = np.arange(len(sizes))
         total, squares = (
-            np.bincount(copies.copy.take(ours), own, copies.count) for own in (net, net**2)
+            np.bincount(copies.copy.take(ours), values, copies.count) for values in (net, net**2)
         )
         return np.asarray(total / np.sqrt(np.where(squares > 0, squares, 1)))
 
@@ -139,11 +139,13 @@ class Rematching:
         result = result_codes(decide_pairs(self.outcomes, ours, theirs))
         bounds = np.cumsum([0, *np.bincount(copy, minlength=len(seeds))])
         rows, known = [], {}
-        for seed, own in zip(
+        for seed, part in zip(
             seeds, itertools.starmap(slice, itertools.pairwise(bounds)), strict=True
         ):
-            handicap = None if self.risk is None else self.risk[ours[own]] - self.risk[theirs[own]]
-            pairs = MatchedPairs.by_treated(result[own], ours[own], handicap)
+            handicap = (
+                None if self.risk is None else self.risk[ours[part]] - self.risk[theirs[part]]
+            )
+            pairs = MatchedPairs.by_treated(result[part], ours[part], handicap)
             # For pairs the counts decide the row, and many seeds give the same.
             key = (pairs.tally, *pairs.counts, seed if pairs.sets is not None else None)
             if key not in known:

@@ -99,7 +99,7 @@ class StratifiedArms:
         return (
             cluster is not None
             and len(self.strata) > 1
-            and not any(np.ptp(cluster[np.concatenate(own.rows)]) for own in self.strata)
+            and not any(np.ptp(cluster[np.concatenate(stratum.rows)]) for stratum in self.strata)
         )
 
     @cached_property
@@ -138,7 +138,7 @@ class StratifiedArms:
         if self.has_sampled_strata:
             return _Units(total, total - 1)
         within_strata = sum(len(ours | theirs) for ours, theirs in clusters) == total
-        if within_strata and any(len(own) < 2 for both in clusters for own in both):
+        if within_strata and any(len(rows) < 2 for both in clusters for rows in both):
             why = "In some stratum an arm lies in only one cluster, so it has no variance."
             return _Units(why_undefined=why + remedy(" Drop strata."))
         residual_df = total - 2 * (len(strata) if within_strata else 1)
@@ -148,7 +148,9 @@ class StratifiedArms:
     @cached_property
     def rows_by_arm(self) -> list[Ints]:
         """The treated patients and the controls who stand in a stratum."""
-        return list(map(np.concatenate, zip(*(own.rows for own in self.strata), strict=True)))
+        return list(
+            map(np.concatenate, zip(*(stratum.rows for stratum in self.strata), strict=True))
+        )
 
     @property
     def units_by_arm(self) -> tuple[int, int]:
@@ -166,8 +168,8 @@ class StratifiedArms:
         parts = list(map(each, strata))
         pooled = Influence.pool(parts, weights)
         if self.has_sampled_strata:  # stratum s, of weight a_s, has the influence a_s (p_s - p)
-            deviations = np.array([own.value for own in parts]) - pooled.value
-            one_of_each = np.array([own.units[0] for own in parts])
+            deviations = np.array([part.value for part in parts]) - pooled.value
+            one_of_each = np.array([part.units[0] for part in parts])
             pooled = Influence(
                 pooled.value, (weights / weights.sum())[:, None] * deviations, one_of_each
             )
@@ -201,12 +203,12 @@ class StratifiedArms:
 
     def pool(self, each: Callable[[Stratum], Influence]) -> Linearisation:
         """Pool the estimates of `each` stratum, allowing for the clusters and the covariates."""
-        found = self._average(each)
-        unknown = np.nan * found.value
+        pooled = self._average(each)
+        unknown = np.nan * pooled.value
         total, residual_df, why_undefined = self._units
         if why_undefined:  # without a covariance, there is nothing to adjust by
             return Linearisation.undefined(
-                why_undefined, found.value if self.covariates is None else unknown
+                why_undefined, pooled.value if self.covariates is None else unknown
             )
         n_terms = 0
         if self.covariates is not None and (n_terms := len(self._imbalance[1])):
@@ -214,7 +216,7 @@ class StratifiedArms:
                 return Linearisation.undefined(_TOO_MANY_TERMS, unknown)
             # Estimating k slopes costs the factor ((U - 2) / (U - 2 - k))², for U units.
             factor = (residual_df / (residual_df - n_terms)) ** 2
-            found = found.given_zero(*self._imbalance).inflated(factor)
+            pooled = pooled.given_zero(*self._imbalance).inflated(factor)
         if self.cluster is None:
-            return Linearisation([found])
-        return Linearisation([found.inflated(total / residual_df)], residual_df - n_terms)
+            return Linearisation([pooled])
+        return Linearisation([pooled.inflated(total / residual_df)], residual_df - n_terms)

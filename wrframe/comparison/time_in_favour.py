@@ -78,8 +78,12 @@ def _with_competing(state: State, ended_at: Floats) -> FirstEvent:
 
 def _refuse_short_follow_up(sample: StratifiedArms, first: FirstEvent, horizon: float) -> None:
     time, event = first.time, first.event | first.competing
-    ends = [final_censoring(time[rows], event[rows]) for own in sample.strata for rows in own.rows]
-    if (end := min((own for own in ends if own is not None), default=horizon)) < horizon:
+    ends = [
+        final_censoring(time[rows], event[rows])
+        for stratum in sample.strata
+        for rows in stratum.rows
+    ]
+    if (end := min((end for end in ends if end is not None), default=horizon)) < horizon:
         raise DataError(
             "Time in favour needs each arm of each stratum to be followed to the horizon "
             f"{horizon:g}, and one ends with a censoring. The latest horizon that works is "
@@ -107,7 +111,8 @@ def _estimates(data: ComparedData, endpoints: Mapping[int, Timed], horizon: floa
 
     def of_stratum(stratum: Stratum) -> Influence:
         arms = [
-            (rows, own.scaled) for rows, own in zip(stratum.rows, stratum.case_weights, strict=True)
+            (rows, arm_weights.scaled)
+            for rows, arm_weights in zip(stratum.rows, stratum.case_weights, strict=True)
         ]
         parts, ours, theirs = map(
             np.array, zip(*times_in_favour(states, arms, horizon), strict=True)
@@ -117,33 +122,35 @@ def _estimates(data: ComparedData, endpoints: Mapping[int, Timed], horizon: floa
     return data.pool(of_stratum)
 
 
-def time_in_favour_table(found: AllPairsComparison, confidence_level: float) -> Frame:
+def time_in_favour_table(comparison: AllPairsComparison, confidence_level: float) -> Frame:
     """Return the table of `AllPairs.time_in_favour`."""
-    design, sample = found.design, found.sample
+    design, sample = comparison.design, comparison.sample
     confidence_level = arguments.fraction("confidence_level", confidence_level)
     if (horizon := design.horizon) is None:
         raise DataError("Time in favour is counted up to a horizon. Set horizon.")
     cut = design.cut_endpoints
-    endpoints = {cut.index(own): own for own in adverse_events(cut)}
+    endpoints = {cut.index(endpoint): endpoint for endpoint in adverse_events(cut)}
     if not endpoints:
         raise DataError("Time in favour needs a time to an adverse event, or a recurrent endpoint.")
-    each = [_estimates(data, endpoints, horizon) for data in found.data_sets]
-    estimates = Linearisation.over_imputations(each).unbiased(found.shares.size.leverage)
-    idle = [own.label or own.name for own in cut if own not in endpoints.values()]
-    idle += ["margins"] * any(own._has_margin for own in endpoints.values())
+    each = [_estimates(data, endpoints, horizon) for data in comparison.data_sets]
+    estimates = Linearisation.over_imputations(each).unbiased(comparison.shares.size.leverage)
+    idle = [
+        endpoint.label or endpoint.name for endpoint in cut if endpoint not in endpoints.values()
+    ]
+    idle += ["margins"] * any(endpoint._has_margin for endpoint in endpoints.values())
     shared = Notes(
         estimates.why_undefined,
         note("It takes no account of {}.", listing(idle, "or")) if idle else "",
         _BY_CURVES if design.censoring_covariates else "",
         replace(design, censoring_covariates=()).note.without(SCORES_UNDER_IPCW),
     )
-    outcomes = [[found.data_sets[0].outcomes[place]] for place in endpoints]
-    names = [*(own.name for own in endpoints.values()), "total"]
+    outcomes = [[comparison.data_sets[0].outcomes[place]] for place in endpoints]
+    names = [*(endpoint.name for endpoint in endpoints.values()), "total"]
     rows = []
-    for place, (name, own) in enumerate(
+    for place, (name, states) in enumerate(
         zip(names, [*outcomes, list(itertools.chain(*outcomes))], strict=True)
     ):
-        had_event = had_any_event(own, len(sample.weights))
+        had_event = had_any_event(states, len(sample.weights))
         is_sparse = min(had_event[arm].sum() for arm in sample.rows_by_arm) < _FEW_EVENTS
         sparse = (
             "With so few events in an arm, the interval may be too narrow." if is_sparse else ""

@@ -74,21 +74,21 @@ class _Shifting:
         return replace(comparison, tally=tally, shares=shares, data_sets=data_sets)
 
 
-def _imputed_score(found: AllPairsComparison, name: str) -> tuple[Continuous, Imputed]:
-    endpoints = {endpoint.name: endpoint for endpoint in found.design.endpoints}
-    if found.design.imputation is None:
+def _imputed_score(comparison: AllPairsComparison, name: str) -> tuple[Continuous, Imputed]:
+    endpoints = {endpoint.name: endpoint for endpoint in comparison.design.endpoints}
+    if comparison.design.imputation is None:
         raise DataError(
             "A tipping point needs imputations. Fill the score with impute, and name the stack "
             "with imputation=."
         )
-    if name not in found.imputed:
+    if name not in comparison.imputed:
         raise DataError(
             f"{quote(name)} is no Continuous endpoint of this analysis. "
-            f"{suggest(name, found.imputed)}"
+            f"{suggest(name, comparison.imputed)}"
         )
     endpoint = endpoints[name]
     assert isinstance(endpoint, Continuous)
-    imputed = found.imputed[name]
+    imputed = comparison.imputed[name]
     if (
         not imputed.are_flagged
         and len(np.unique(imputed.values[~np.isnan(imputed.values)])) <= _FEW_DISTINCT
@@ -107,16 +107,16 @@ def _imputed_score(found: AllPairsComparison, name: str) -> tuple[Continuous, Im
     return endpoint, imputed
 
 
-def _side(found: Comparison, confidence_level: float) -> int:
+def _side(comparison: Comparison, confidence_level: float) -> int:
     """Return 1 if the win ratio's interval lies above the null, -1 if below, and otherwise 0."""
-    ratio, null = found.estimate(RATIO, None, confidence_level), found.design.null
+    ratio, null = comparison.estimate(RATIO, None, confidence_level), comparison.design.null
     return int(ratio.lower > null) - int(ratio.upper < null)
 
 
 def _usual_shifts(shifting: _Shifting, is_lost: Callable[[float], bool]) -> list[float]:
     """Return shifts against the observed effect, which go far enough to lose it if any does."""
-    found, values = shifting.comparison, shifting.imputed.values
-    is_ahead = not found.estimate().estimate < found.design.null
+    comparison, values = shifting.comparison, shifting.imputed.values
+    is_ahead = not comparison.estimate().estimate < comparison.design.null
     direction = 1 if is_ahead == shifting.endpoint._lower_is_better else -1
     step = direction * _usual_step(float(np.nanstd(values)) or 1)
     # Beyond this, every shifted value loses or wins against every other.
@@ -131,21 +131,24 @@ def _usual_shifts(shifting: _Shifting, is_lost: Callable[[float], bool]) -> list
 
 def _tipping_shift(shifts: Sequence[float], is_lost: Callable[[float], bool]) -> float:
     """Return the shift nearest to 0 that loses the result, refined by bisection on either side."""
-    found = []
+    tipping = []
     for side in (-1, 1):
-        own = sorted((shift for shift in shifts if shift * side > 0), key=abs)
-        for kept, lost in itertools.pairwise([0.0, *own]):
+        on_side = sorted((shift for shift in shifts if shift * side > 0), key=abs)
+        for kept, lost in itertools.pairwise([0.0, *on_side]):
             if is_lost(lost):
                 for _ in range(_BISECTIONS):
                     middle = (kept + lost) / 2
                     kept, lost = (kept, middle) if is_lost(middle) else (middle, lost)
-                found.append(lost)
+                tipping.append(lost)
                 break
-    return min(found, key=abs, default=math.nan)
+    return min(tipping, key=abs, default=math.nan)
 
 
 def tipping_table(
-    found: AllPairsComparison, name: str, shifts: Sequence[float] | None, confidence_level: float
+    comparison: AllPairsComparison,
+    name: str,
+    shifts: Sequence[float] | None,
+    confidence_level: float,
 ) -> Frame:
     """Return the table of `AllPairs.tipping_point`."""
     confidence_level = arguments.fraction("confidence_level", confidence_level)
@@ -153,14 +156,18 @@ def tipping_table(
     if shifts is not None and not 1 <= len(asked) <= _MOST_SHIFTS:
         raise DataError(f"shifts must list from 1 to {_MOST_SHIFTS} numbers, not {len(asked):,}.")
     runs = (len(asked) or _USUAL_STEPS) + _BISECTIONS
-    with progress(2 * runs * found.tally.n_pairs * len(found.data_sets), "Shifting") as advance:
-        shifting = _Shifting(found, *_imputed_score(found, name), advance)
-        observed = _side(found, confidence_level)
+    with progress(
+        2 * runs * comparison.tally.n_pairs * len(comparison.data_sets), "Shifting"
+    ) as advance:
+        shifting = _Shifting(comparison, *_imputed_score(comparison, name), advance)
+        observed = _side(comparison, confidence_level)
 
         @cache
         def run(shift: float) -> tuple[dict[str, Any], bool]:
-            own = shifting.at(shift)
-            return own.row(RATIO, confidence_level), _side(own, confidence_level) != observed
+            shifted = shifting.at(shift)
+            return shifted.row(RATIO, confidence_level), _side(
+                shifted, confidence_level
+            ) != observed
 
         def is_lost(shift: float) -> bool:
             return bool(observed) and run(shift)[1]
@@ -171,11 +178,11 @@ def tipping_table(
     why = ""
     if not observed:
         why = "The interval holds the null with no shift, so there is no result to lose."
-    elif not (shifting.imputed.flags & found.sample.is_treated).any():
+    elif not (shifting.imputed.flags & comparison.sample.is_treated).any():
         why = "No treated patient has an imputed value, so no shift changes the result."
     elif math.isnan(tipping):
         why = f"No shift{'' if shifts is None else ' among these'} loses the result."
-    shared = {"tipping_shift": tipping, "endpoint": name, "null": found.design.null}
+    shared = {"tipping_shift": tipping, "endpoint": name, "null": comparison.design.null}
     rows = [row | shared | {"note": Notes(why, row["note"])} for row in rows]
     return result_table(
         rows, ("shift", "estimand", "estimate", "lower", "upper", "pvalue", "tipping_shift")

@@ -465,7 +465,10 @@ class Table:
                 f"{self.who(stray)}. Correct it if it is a typing error."
             )
         slips = np.array(
-            [any(is_slip(label, own) for own in held[0] + held[1]) for label in labels]
+            [
+                any(is_slip(label, held_label) for held_label in held[0] + held[1])
+                for label in labels
+            ]
         )
         if (mistyped := ~compared & ~stray & slips[codes]).any():
             warn(

@@ -197,13 +197,13 @@ def locate(column: pd.Series[Any], wanted: Sequence[Any]) -> tuple[Ints, Ints, l
         # The user tells "a" from "A", so the spelling matters.
         codes, values = factorize(column)
         places = {label: place for place, label in enumerate(wanted)}
-        found = [places.get(value, -1) for value in values]
+        label_places = [places.get(value, -1) for value in values]
     else:
         codes, values = merge_spellings(column)
         key = value_key if len(set(map(value_key, values))) == len(values) else label_key
         places = {key(label): place for place, label in enumerate(wanted)}
-        found = [places.get(key(value), -1) for value in values]
-    return np.array([*found, -1])[codes], codes, values
+        label_places = [places.get(key(value), -1) for value in values]
+    return np.array([*label_places, -1])[codes], codes, values
 
 
 def sorted_labels(codes: Ints, labels: list[Any], column: pd.Series[Any]) -> tuple[Ints, list[Any]]:

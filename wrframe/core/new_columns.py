@@ -31,7 +31,8 @@ def is_ours(df: pd.DataFrame, name: str) -> bool:
         return False
     varies = len(pd.unique(values)) > 1  # a constant could be anyone's
     return varies and any(
-        own == name and pd.Series(values).isin(written).all() for own, written in list(_written)
+        written_name == name and pd.Series(values).isin(written).all()
+        for written_name, written in list(_written)
     )
 
 

@@ -167,7 +167,7 @@ def warn_of_idle_horizon(read: Read, horizon: float) -> None:
     followed = [
         (getattr(e, "horizon", None), o.follow_up) for e, o in read if o.follow_up is not None
     ]
-    ends = [np.nanmax(follow_up, initial=0) for own, follow_up in followed if own == horizon]
+    ends = [np.nanmax(follow_up, initial=0) for other, follow_up in followed if other == horizon]
     if not followed:
         warn("The horizon has no effect, since no endpoint is timed. Remove it.")
     elif ends and max(ends) < horizon:

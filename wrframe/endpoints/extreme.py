@@ -38,8 +38,10 @@ class WithExtremes(Score):
         return self.score._values(table)
 
     def _ranked(self, table: Table, extreme: Floats | float) -> Outcome:
-        own = table.numbers(self.extremes)
-        outcome = self.score._ranked(table, np.where(own != 0, own, -self.score._missing_is_worst))
+        extremes = table.numbers(self.extremes)
+        outcome = self.score._ranked(
+            table, np.where(extremes != 0, extremes, -self.score._missing_is_worst)
+        )
         return replace(outcome, is_missing=~outcome.is_complete)
 
     def _rule(self, time_unit: str | None) -> str:

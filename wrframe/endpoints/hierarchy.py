@@ -33,20 +33,20 @@ Endpoints: TypeAlias = str | Endpoint | Sequence[str | Endpoint]
 def hierarchy(endpoints: Endpoints, horizon: float | None = None) -> tuple[Endpoint, ...]:
     """Return the endpoints in priority order, with a string standing for a time to event."""
     given = arguments.ordered("endpoints", endpoints)
-    found = [TimeToEvent(e) if isinstance(e, str) else e for e in given]
-    if not found or not all(isinstance(endpoint, Endpoint) for endpoint in found):
+    listed = [TimeToEvent(e) if isinstance(e, str) else e for e in given]
+    if not listed or not all(isinstance(endpoint, Endpoint) for endpoint in listed):
         raise DataError(
             f"endpoints must list names or endpoints such as TimeToEvent, not {quote(endpoints)}."
         )
-    names = [endpoint.name for endpoint in found]
+    names = [endpoint.name for endpoint in listed]
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise DataError(
             f"The endpoint name {few(repeated)} is used twice. To use one outcome at two levels, "
             "give each level a name of its own and name its columns."
         )
     if horizon is not None:
-        found = [endpoint._cut_at(arguments.positive("horizon", horizon)) for endpoint in found]
-    return tuple(found)
+        listed = [endpoint._cut_at(arguments.positive("horizon", horizon)) for endpoint in listed]
+    return tuple(listed)
 
 
 def labels_of(endpoints: Iterable[Endpoint]) -> dict[str, str]:

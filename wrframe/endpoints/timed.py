@@ -94,7 +94,7 @@ class Timed(Endpoint):
             return self._terminal
         if at_cut_flag(self) in table:  # it was not, before follow-up was cut
             return False
-        ends = [own._with_horizon(None)._every_event(table).end for own in others]
+        ends = [other._with_horizon(None)._every_event(table).end for other in others]
         last_seen = np.fmax.reduce([np.full(len(table), np.nan), *ends])
         time, event = self._with_horizon(None)._follow_up(table)
         event = event & among & ~np.isnan(last_seen)

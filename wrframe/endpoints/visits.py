@@ -156,5 +156,8 @@ class Visits(Measured):
         count = np.sum(~np.isnan(list(values.values())), axis=0)
         return [
             Measure("Visits with a value, mean (SD)", "mean", np.where(count > 0, count, np.nan)),
-            *(Measure(f"{name}, mean (SD)", "mean", own) for name, own in values.items()),
+            *(
+                Measure(f"{name}, mean (SD)", "mean", visit_values)
+                for name, visit_values in values.items()
+            ),
         ]

@@ -43,13 +43,13 @@ class CensoringWeights(CaseWeights):
         growth = np.append(1, np.cumprod(1 + censored / later))[n_earlier] * is_complete
         return cls(weights / weights.sum() * growth, weights, growth, n_earlier, censored, later)
 
-    def influence(self, own: Floats, mean: Floats) -> Floats:
+    def influence(self, shares: Floats, mean: Floats) -> Floats:
         """Add to the direct influence that of estimating the chance of censoring.
 
         With q_u the direct influence of the patients later than u, a patient censored at u gains
         w q_u / (c_u + R_u), and everyone loses w q_u c_u / (R_u (c_u + R_u)) for each earlier u.
         """
-        direct = super().influence(own, mean)
+        direct = super().influence(shares, mean)
         handed = np.column_stack(
             [_sum_over_later(c, self.n_earlier, len(self.later)) for c in direct.T]
         )

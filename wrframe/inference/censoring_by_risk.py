@@ -130,16 +130,16 @@ class WeightsByRisk(CaseWeights):
         sets = self.sets
         return _sum_from(direct * sets.risk[:, None], sets.n_earlier, sets.n_times)
 
-    def influence(self, own: Floats, mean: Floats) -> Floats:
+    def influence(self, shares: Floats, mean: Floats) -> Floats:
         """Add to the direct influence d that of the baseline hazard, Σ_u M_j(u) q(u) / S0(u)."""
-        direct = super().influence(own, mean)
+        direct = super().influence(shares, mean)
         return direct + self.sets.against_martingale(
             self._later(direct) / self.sets.at_risk[:, None]
         )
 
-    def slopes(self, own: Floats, mean: Floats) -> Floats:
+    def slopes(self, patient_shares: Floats, mean: Floats) -> Floats:
         """Return how the coefficients move p: Σ d_i r_i Λ(T_i-) x_i - Σ_u x̄(u) q(u) dΛ(u)."""
-        sets, direct = self.sets, super().influence(own, mean)
+        sets, direct = self.sets, super().influence(patient_shares, mean)
         exposure = sets.risk * _running(sets.hazard)[sets.n_earlier]
         handed = self._later(direct) * sets.hazard[:, None]
         return np.asarray((sets.x.T * exposure) @ direct - sets.means.T @ handed)

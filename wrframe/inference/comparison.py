@@ -73,12 +73,12 @@ class Comparison:
     ) -> Estimate:
         """Return one estimate with its interval."""
         level = self.design.confidence_level if confidence_level is None else confidence_level
-        found = self.shares.estimate(
+        estimate = self.shares.estimate(
             estimand_of(estimand).key,
             self._usual_method(estimand) if method is None else method,
             arguments.fraction("confidence_level", level),
         )
-        return replace(found, note=Notes(found.note, self.design.note, self.remarks))
+        return replace(estimate, note=Notes(estimate.note, self.design.note, self.remarks))
 
     def _test(self, method: str, alternative: str, null: float, estimand: str) -> Significance:
         return self.shares.test(method, alternative, null, estimand)
@@ -94,25 +94,25 @@ class Comparison:
         method = self.design.test if method is None else method
         alternative = self.design.alternative if alternative is None else alternative
         null = self.design.null if null is None else arguments.positive("null", null)
-        found = self._test(method, alternative, null, estimand)
-        return replace(found, note=Notes(found.note, self.design.note, self.remarks))
+        tested = self._test(method, alternative, null, estimand)
+        return replace(tested, note=Notes(tested.note, self.design.note, self.remarks))
 
-    def test_beside(self, found: Estimate, tested: Significance | None = None) -> Significance:
+    def test_beside(self, estimate: Estimate, tested: Significance | None = None) -> Significance:
         """Return the test to show beside an interval, with a note if the two disagree."""
         tested = tested or self.test()
         design = self.design
         side = {"greater": "higher", "less": "lower"}.get(design.alternative)
         sided = note("The p-value is one-sided, for a {} win ratio.", side) if side else ""
-        if design.null != 1 and found.estimand != RATIO:  # only the ratio has such a null
+        if design.null != 1 and estimate.estimand != RATIO:  # only the ratio has such a null
             return replace(tested, note=Notes(tested.note, sided))
         if tested.method == U_STATISTIC:  # the one test that has a scale takes the interval's
-            tested = self.test(U_STATISTIC, estimand=found.estimand)
+            tested = self.test(U_STATISTIC, estimand=estimate.estimand)
         tested = replace(tested, note=Notes(tested.note, sided))
-        null = design.null if found.estimand == RATIO else ESTIMANDS[found.estimand].null
-        above = found.lower > null and design.alternative != "less"
-        below = found.upper < null and design.alternative != "greater"
-        concluded = self.direction(tested, found.confidence_level)
-        if concluded in (None, int(above) - int(below)) or math.isnan(found.lower):
+        null = design.null if estimate.estimand == RATIO else ESTIMANDS[estimate.estimand].null
+        above = estimate.lower > null and design.alternative != "less"
+        below = estimate.upper < null and design.alternative != "greater"
+        concluded = self.direction(tested, estimate.confidence_level)
+        if concluded in (None, int(above) - int(below)) or math.isnan(estimate.lower):
             return tested
         return replace(
             tested, note=Notes(tested.note, note(DISAGREE, self._why_they_differ(tested)))
@@ -135,14 +135,14 @@ class Comparison:
 
     def row(self, estimand: str = RATIO, confidence_level: float | None = None) -> dict[str, Any]:
         """Return the result as one row of a table of several."""
-        found = self.estimate(estimand, None, confidence_level)
-        tested = self.test_beside(found)
+        estimate = self.estimate(estimand, None, confidence_level)
+        tested = self.test_beside(estimate)
         figures = [*dataclasses.astuple(self.tally), *self.shares.mean]
-        figures += [found.estimate, found.lower, found.upper, tested.pvalue]
+        figures += [estimate.estimate, estimate.lower, estimate.upper, tested.pvalue]
         return dict(zip(ROW_FIGURES, figures, strict=True)) | {
-            "note": Notes(found.note, tested.note),
+            "note": Notes(estimate.note, tested.note),
             "estimand": estimand,
-            "confidence_level": found.confidence_level,
+            "confidence_level": estimate.confidence_level,
         }
 
     def summary(
@@ -161,10 +161,13 @@ class Comparison:
         ]
         if method == "all":
             asked = [(key, name) for key in IN_SUMMARY for name in self.shares.listed(key)]
-        found = [self.estimate(key, name, confidence_level) for key, name in asked]
+        estimates = [self.estimate(key, name, confidence_level) for key, name in asked]
         tested = self.test(test)
         return result_table(
-            [summary_row(self.tally, own, self.test_beside(own, tested)) for own in found]
+            [
+                summary_row(self.tally, estimate, self.test_beside(estimate, tested))
+                for estimate in estimates
+            ]
         )
 
     def level(self, estimand: str) -> Level:

@@ -45,14 +45,14 @@ class IndependentTerms(NamedTuple):
 
 def joint_covariance(estimates: Sequence[IndependentTerms]) -> Floats:
     """Line the influences up by id. A unit that is absent from a result has influence 0 there."""
-    count = max(len(own.between) for own in estimates)
-    if any(len(own.between) not in (1, count) for own in estimates):
+    count = max(len(estimate.between) for estimate in estimates)
+    if any(len(estimate.between) not in (1, count) for estimate in estimates):
         raise DataError("The results have different numbers of imputations. Use one stack for all.")
     covariance = np.zeros((len(estimates), len(estimates)))
     for number in range(count):
-        columns = [own.by_data_set[number % len(own.between)] for own in estimates]
+        columns = [estimate.by_data_set[number % len(estimate.between)] for estimate in estimates]
         lined_up = pd.concat(columns, axis=1, sort=False).fillna(0).to_numpy()
-        between = [own.between[number % len(own.between)] for own in estimates]
+        between = [estimate.between[number % len(estimate.between)] for estimate in estimates]
         covariance += lined_up.T @ lined_up / count + np.outer(between, between)
     return covariance
 
@@ -83,32 +83,34 @@ class Linearisation:
     def over_imputations(cls, each: Sequence[Linearisation]) -> Linearisation:
         """Gather the results of the completed data sets."""
         return cls(
-            [influence for own in each for influence in own.data_sets],
-            min(own.degrees_of_freedom for own in each),
-            max(own.why_undefined for own in each),
+            [influence for data_set in each for influence in data_set.data_sets],
+            min(data_set.degrees_of_freedom for data_set in each),
+            max(data_set.why_undefined for data_set in each),
         )
 
     @cached_property
     def mean(self) -> Floats:
         """The estimates."""
-        return np.asarray(np.mean([own.value for own in self.data_sets], axis=0))
+        return np.asarray(np.mean([data_set.value for data_set in self.data_sets], axis=0))
 
     @cached_property
     def _deviations(self) -> Floats:
         """A row for each of the M data sets. Their outer products add up to (1 + 1/M) B."""
         count = len(self.data_sets)
-        deviations = np.array([own.value for own in self.data_sets]) - self.mean
+        deviations = np.array([data_set.value for data_set in self.data_sets]) - self.mean
         return np.asarray(deviations * math.sqrt((1 + 1 / count) / max(count - 1, 1)))
 
     @cached_property
     def covariance(self) -> Floats:
         """W + (1 + 1/M) B: the covariance within the data sets and between them (Rubin 1987)."""
-        within = np.mean([own.covariance for own in self.data_sets], axis=0)
+        within = np.mean([data_set.covariance for data_set in self.data_sets], axis=0)
         return np.asarray(within + self._deviations.T @ self._deviations)
 
     def transformed(self, matrix: Floats) -> Linearisation:
         """Return the linear combinations of the estimates that the columns of `matrix` give."""
-        return replace(self, data_sets=[own.transformed(matrix) for own in self.data_sets])
+        return replace(
+            self, data_sets=[data_set.transformed(matrix) for data_set in self.data_sets]
+        )
 
     def unbiased(self, leverage: Floats | None) -> Linearisation:
         """Divide each patient's influence by sqrt(1 - m_i), which without weights is n / (n - 1).
@@ -121,7 +123,8 @@ class Linearisation:
         return replace(
             self,
             data_sets=[
-                replace(own, by_unit=own.by_unit / divisor[own.units]) for own in self.data_sets
+                replace(data_set, by_unit=data_set.by_unit / divisor[data_set.units])
+                for data_set in self.data_sets
             ],
         )
 
@@ -142,7 +145,7 @@ class Linearisation:
         """Return the influences on a function of the estimates, given each unit's id."""
         with np.errstate(invalid="ignore"):  # a share of 0 has no log
             influences = [
-                pd.Series(own.by_unit @ gradient, pd.Index(np.asarray(ids)[own.units]))
-                for own in self.data_sets
+                pd.Series(data_set.by_unit @ gradient, pd.Index(np.asarray(ids)[data_set.units]))
+                for data_set in self.data_sets
             ]
             return IndependentTerms(influences, self._deviations @ gradient)

@@ -30,26 +30,26 @@ def bound_for_sets(scores: Sequence[Floats]) -> Bound:
 
     Each array holds the sets of one size, a row each, with the treated patient's score first.
     """
-    observed = sum(own[:, 0].sum() for own in scores)
+    observed = sum(of_size[:, 0].sum() for of_size in scores)
     direction = -1 if observed < 0 else 1
-    ranked = [-np.sort(-direction * own, axis=1) for own in scores]
+    ranked = [-np.sort(-direction * of_size, axis=1) for of_size in scores]
 
     def bound(gamma: float) -> float:
         mean = variance = 0.0
-        for own in ranked:
+        for of_size in ranked:
             # Column j - 1 gives the odds Γ to the top j scores, and 1 to the rest.
-            odds = own.shape[1] + (gamma - 1) * np.arange(1, own.shape[1])
+            odds = of_size.shape[1] + (gamma - 1) * np.arange(1, of_size.shape[1])
             means, squares = (
                 (power.sum(axis=1, keepdims=True) + (gamma - 1) * power.cumsum(axis=1)[:, :-1])
                 / odds
-                for power in (own, own**2)
+                for power in (of_size, of_size**2)
             )
             largest = means.max(axis=1, keepdims=True)
             mean += largest.sum()
             variance += (
                 np.where(means >= largest - _SAME_MEAN, squares - means**2, 0).max(axis=1).sum()
             )
-        if not (variance > 0 and any(own[:, 0].any() for own in scores)):
+        if not (variance > 0 and any(of_size[:, 0].any() for of_size in scores)):
             return 1.0
         return float(scipy.special.ndtr((mean - abs(observed)) / math.sqrt(variance)))
 

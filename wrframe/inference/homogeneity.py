@@ -71,7 +71,9 @@ def _wald(values: Floats, influences: Sequence[IndependentTerms], n_clusters: in
 
 def _clustered(levels: Sequence[Level], fewest_clusters: int) -> Significance:
     influences = [level.influence for level in levels if level.influence is not None]
-    levels_spanned = Counter(cluster for own in influences for cluster in own.by_data_set[0].index)
+    levels_spanned = Counter(
+        cluster for influence in influences for cluster in influence.by_data_set[0].index
+    )
     if 2 * sum(count > 1 for count in levels_spanned.values()) > len(levels_spanned):
         values = np.array([level.estimate.value for level in levels])
         return _wald(values, influences, len(levels_spanned))
@@ -97,10 +99,10 @@ def homogeneity(levels: Sequence[Level]) -> Significance:
             why = "The levels cannot be compared, since in some an arm lies in one cluster."
         return _undefined("cochran-q", why)
     if usable[0].influence is None:
-        found = _independent([level.estimate for level in usable])
+        tested = _independent([level.estimate for level in usable])
     else:
-        found = _clustered(usable, min(level.n_clusters for level in levels if level.n_clusters))
+        tested = _clustered(usable, min(level.n_clusters for level in levels if level.n_clusters))
     if left_out := len(levels) - len(usable):
         remark = f"Strata left out for want of a standard error: {left_out}."
-        return replace(found, note=Notes(found.note, remark))
-    return found
+        return replace(tested, note=Notes(tested.note, remark))
+    return tested

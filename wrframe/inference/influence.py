@@ -28,9 +28,9 @@ class CaseWeights:
         """Scale the patients' weights."""
         return cls(weights / weights.sum())
 
-    def influence(self, own: Floats, mean: Floats) -> Floats:
-        """Return m_i (h_i - p): each patient's influence on p, the mean of their `own` rows h_i."""
-        return self.scaled[:, None] * (own - mean)
+    def influence(self, shares: Floats, mean: Floats) -> Floats:
+        """Return m_i (h_i - p): each patient's influence on p, the mean of their `shares` h_i."""
+        return self.scaled[:, None] * (shares - mean)
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ class Binomials(NamedTuple):
         """Return the limits of the win ratio or the net benefit, at the quantile `z`."""
         mirrored = Binomials(self.lo, self.n_l, self.w, self.n_w, self.rho)
         with np.errstate(divide="ignore", invalid="ignore"):
-            lower, theirs = (own._lower(base, MOVERS[method], z) for own in (self, mirrored))
+            lower, theirs = (side._lower(base, MOVERS[method], z) for side in (self, mirrored))
             return lower, -theirs if base == BENEFIT else 1 / theirs
 
     def statistic(self, null: float) -> float:

@@ -100,5 +100,5 @@ class PairShares(Shares):
             significance.matched_test_note(method, self.wins, self.losses),
             significance.null_note(null),
         )
-        found = significance.matched_test(method, self.wins, self.losses, alternative, null)
-        return Significance(float(found[0]), float(found[1]), method, alternative, notes)
+        tested = significance.matched_test(method, self.wins, self.losses, alternative, null)
+        return Significance(float(tested[0]), float(tested[1]), method, alternative, notes)

@@ -93,7 +93,7 @@ class Estimate(Printable):
         if not specification:
             return str(self)
         value, lower, upper = (
-            format(own, specification) for own in (self.estimate, self.lower, self.upper)
+            format(number, specification) for number in (self.estimate, self.lower, self.upper)
         )
         return f"{value} ({format_confidence(self.confidence_level)} CI {lower} to {upper})"
 

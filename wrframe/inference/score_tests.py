@@ -39,8 +39,8 @@ def finkelstein_schoenfeld(
 
     Rubin's rules combine the totals and the variances of several data sets.
     """
-    found = Linearisation.over_imputations(list(map(_total_and_variance, data_sets)))
-    total, se, degrees_of_freedom = found.on_scale(found.mean.item(), [1])
+    combined = Linearisation.over_imputations(list(map(_total_and_variance, data_sets)))
+    total, se, degrees_of_freedom = combined.on_scale(combined.mean.item(), [1])
     pvalue = student_pvalue(total / se, alternative, degrees_of_freedom)
     if math.isnan(se):
         return Significance(

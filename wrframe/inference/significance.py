@@ -120,9 +120,9 @@ def matched_test_note(method: str, wins: float, losses: float) -> str:
     return ""
 
 
-def wald_row(found: OnScale, confidence_level: float) -> dict[str, float]:
+def wald_row(estimate: OnScale, confidence_level: float) -> dict[str, float]:
     """Return an estimate with symmetric limits, and its two-sided p-value against 0."""
-    value, se, degrees_of_freedom = found
+    value, se, degrees_of_freedom = estimate
     half = se * student_quantile(confidence_level, degrees_of_freedom)
     pvalue = student_pvalue(value / se, "two-sided", degrees_of_freedom)
     return {"estimate": value, "lower": value - half, "upper": value + half, "pvalue": pvalue}

@@ -100,10 +100,12 @@ class AllPairsShares(Shares):
 
     @cached_property
     def _atanh_benefit(self) -> OnScale:
-        found = self.for_contrast(BENEFIT)
-        if not abs(found.value) < 1:
+        benefit = self.for_contrast(BENEFIT)
+        if not abs(benefit.value) < 1:
             return OnScale()
-        return found._replace(value=math.atanh(found.value), se=found.se / (1 - found.value**2))
+        return benefit._replace(
+            value=math.atanh(benefit.value), se=benefit.se / (1 - benefit.value**2)
+        )
 
     @property
     def _why_no_mover(self) -> str:
@@ -152,10 +154,10 @@ class AllPairsShares(Shares):
         ]
         covariance = self.estimates.unbiased(size.leverage).covariance
         binomials = Binomials.of_covariance(self.mean, covariance, fallback, size.largest)
-        found = self.on_scale(base)
-        if math.isnan(found.se):
-            found = self.for_contrast(BENEFIT)
-        degrees_of_freedom = min(found.degrees_of_freedom, self.estimates.degrees_of_freedom)
+        estimate = self.on_scale(base)
+        if math.isnan(estimate.se):
+            estimate = self.for_contrast(BENEFIT)
+        degrees_of_freedom = min(estimate.degrees_of_freedom, self.estimates.degrees_of_freedom)
         quantile = student_quantile(confidence_level, degrees_of_freedom)
         return np.array(binomials.limits(base, DEFAULT_METHOD, quantile))
 

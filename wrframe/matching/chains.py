@@ -100,7 +100,7 @@ class _Arm:
 def follow_chains(pool: Pool, fewer: Ints, more: Ints) -> Pairs:
     """Pair the two arms of one stratum."""
     arms = _Arm(pool, fewer), _Arm(pool, more)
-    found: tuple[list[int], list[int]] = [], []
+    matched: tuple[list[int], list[int]] = [], []
     with progress(len(arms[0].points), "Matching") as advance:
         for start in range(len(arms[0].points)):
             chain: list[int] = []
@@ -111,9 +111,9 @@ def follow_chains(pool: Pool, fewer: Ints, more: Ints) -> Pairs:
                 if site is None:
                     arms[side].close(chain.pop())
                 elif len(chain) > 1 and site == chain[-2]:
-                    found[side].append(arms[side].pop(chain.pop()))
-                    found[1 - side].append(arms[1 - side].pop(chain.pop()))
+                    matched[side].append(arms[side].pop(chain.pop()))
+                    matched[1 - side].append(arms[1 - side].pop(chain.pop()))
                 else:
                     chain.append(site)
             advance(1)
-    return np.array(found[0], dtype=np.int64), np.array(found[1], dtype=np.int64)
+    return np.array(matched[0], dtype=np.int64), np.array(matched[1], dtype=np.int64)

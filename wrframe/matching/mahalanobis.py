@@ -47,10 +47,12 @@ def list_neighbours(pool: Pool) -> Ints:
     size = len(pool.treated)
     radius, points = _located(pool, np.arange(size))
     count = min(_LIST_STEPS[-1], _MOST_LISTED // size) + 2
-    distance, found = scipy.spatial.KDTree(points).query(points, count, distance_upper_bound=radius)
+    distance, nearest = scipy.spatial.KDTree(points).query(
+        points, count, distance_upper_bound=radius
+    )
     distance = np.minimum(distance, radius)
     is_clear = np.logical_and.accumulate(np.diff(distance, axis=1) > 6 * pool.step, axis=1)
-    return np.where(is_clear, found[:, :-1], -1)[:, 1:]  # type: ignore[index]
+    return np.where(is_clear, nearest[:, :-1], -1)[:, 1:]  # type: ignore[index]
 
 
 class _Sweeps:
@@ -77,14 +79,14 @@ class _Sweeps:
         pool = self._pool
         wanted = min(wanted, len(others))
         for some in np.array_split(sites, 1 + len(sites) * wanted // _MOST_CANDIDATES):
-            found = tree.query(self._located[some], wanted, distance_upper_bound=self._radius)[
+            neighbours = tree.query(self._located[some], wanted, distance_upper_bound=self._radius)[
                 1
             ].reshape(len(some), wanted)
-            candidates = others[found % len(others)]
+            candidates = others[neighbours % len(others)]
             steps = pool.steps(
                 np.sqrt(((self._points[candidates] - self._points[some, None]) ** 2).sum(axis=2))
             )
-            steps[found == len(others)] = np.inf
+            steps[neighbours == len(others)] = np.inf
             least = steps.min(axis=1)
             tied = steps == least[:, None]
             best = np.where(tied, self._queue[self._head[candidates]], len(self._queue)).argmin(
@@ -103,10 +105,12 @@ class _Sweeps:
         tree: Any = scipy.spatial.KDTree(
             self._located[others], balanced_tree=False, compact_nodes=False
         )
-        distance, found = tree.query(self._located[sites], 2, distance_upper_bound=self._radius)
-        within = found[:, 0] < len(others)
+        distance, neighbours = tree.query(
+            self._located[sites], 2, distance_upper_bound=self._radius
+        )
+        within = neighbours[:, 0] < len(others)
         margin = 6 * self._pool.step
-        self._closest[sites[within]] = others[found[within, 0]]
+        self._closest[sites[within]] = others[neighbours[within, 0]]
         self._has_no_rival[sites] = True
         close_call = within & (distance[:, 0] + margin > np.minimum(distance[:, 1], self._radius))
         if close_call.any():
@@ -129,10 +133,10 @@ class _Sweeps:
                 candidates = self._site_of.take(listed + (patient - own_row)[:, None])
                 hits = is_wanted.take(candidates) & (listed >= 0)
                 place = hits.argmax(axis=1) + np.arange(len(some)) * hits.shape[1]
-                found = hits.take(place)
-                self._closest[some] = np.where(found, candidates.take(place), _UNKNOWN)
+                hit = hits.take(place)
+                self._closest[some] = np.where(hit, candidates.take(place), _UNKNOWN)
                 self._has_no_rival[some] = True
-                self._searched_to[some[~found]] = stop
+                self._searched_to[some[~hit]] = stop
         return np.asarray(sites[self._closest.take(sites) == _UNKNOWN])
 
     def sweep(self) -> Pairs:
@@ -155,7 +159,7 @@ class _Sweeps:
         first = first[closest[closest[first]] == first]
         self._is_gaining = len(first) * _SITES_PER_GAIN > len(self.open)
         second = closest[first]
-        waiting = (self._end[own] - self._head[own] for own in (first, second))
+        waiting = (self._end[side] - self._head[side] for side in (first, second))
         whole_queues = self._has_no_rival[first] & self._has_no_rival[second]
         counts = np.where(whole_queues, np.minimum(*waiting), 1)
         pairs = (
@@ -181,12 +185,12 @@ class _Sweeps:
 def pair_nearest_in_space(pool: Pool) -> Pairs:
     """Take pairs in the order of (distance in steps, lower priority, higher priority)."""
     sweeps = _Sweeps(pool)
-    found = []
+    rounds = []
     debt = 0
     while len(sweeps.open) and debt <= 2 * len(pool.treated):
-        found.append(sweeps.sweep())
-        debt = max(0, debt + sweeps.lookups - _LOOKUPS_PER_PAIR * len(found[-1][0]))
+        rounds.append(sweeps.sweep())
+        debt = max(0, debt + sweeps.lookups - _LOOKUPS_PER_PAIR * len(rounds[-1][0]))
     if len(rest := sweeps.waiting()):
         first, second = pool.take(rest).each_stratum(follow_chains)
-        found.append((rest[first], rest[second]))
-    return join_pairs(found)
+        rounds.append((rest[first], rest[second]))
+    return join_pairs(rounds)

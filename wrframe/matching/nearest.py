@@ -70,12 +70,12 @@ def _wins_close_calls(line: _Line, pool: Pool, ends: Ints, borders: Ints) -> Fla
     """Tell, by exact steps and by priority, whether the two at some borders pair up."""
     if not len(borders):
         return np.zeros(0, dtype=bool)
-    left, left_rival = (line.from_the_right(ends[own]) for own in (borders, borders - 1))
+    left, left_rival = (line.from_the_right(ends[border]) for border in (borders, borders - 1))
     right, right_rival = ends[borders] + 1, ends[borders + 1] + 1
     gap = pool.steps(line.score[right] - line.score[left])
     loses = np.zeros(len(borders), dtype=bool)
-    for own, partner, rival in ((left, right, left_rival), (right, left, right_rival)):
-        offer = pool.steps(np.abs(line.score[own] - line.score[rival]))
+    for side, partner, rival in ((left, right, left_rival), (right, left, right_rival)):
+        offer = pool.steps(np.abs(line.score[side] - line.score[rival]))
         loses |= (offer < gap) | ((offer == gap) & (line.patient[rival] < line.patient[partner]))
     return ~loses
 
@@ -152,13 +152,13 @@ def _take_rest(line: _Line, pool: Pool) -> Pairs:
 def pair_nearest(pool: Pool) -> Pairs:
     """Take pairs in the order of (distance in steps, lower priority, higher priority)."""
     line = _Line.of(pool)
-    found: list[Pairs] = []
+    rounds: list[Pairs] = []
     poor_sweeps = 0
     while poor_sweeps < _MOST_POOR_SWEEPS:
         left, right = _mutual_pairs(line, pool)
         if not len(left):  # a sweep always takes the closest pair, if any is left
-            return join_pairs(found)
-        found.append((line.patient.take(left), line.patient.take(right)))
+            return join_pairs(rounds)
+        rounds.append((line.patient.take(left), line.patient.take(right)))
         line = line.without(left, right)
         poor_sweeps += len(left) < _FEWEST_PAIRS + len(line.arm) // _PATIENTS_PER_PAIR
-    return join_pairs([*found, _take_rest(line, pool)])
+    return join_pairs([*rounds, _take_rest(line, pool)])

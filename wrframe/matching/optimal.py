@@ -169,10 +169,12 @@ class _Alignment:
             column = np.minimum(column, start + last + ~is_paired)
         return [
             (
-                _first_in_queue(self._pool, rows, np.flatnonzero(own >= 0)),
-                _first_in_queue(self._pool, columns, own[own >= 0]),
+                _first_in_queue(self._pool, rows, np.flatnonzero(partners >= 0)),
+                _first_in_queue(self._pool, columns, partners[partners >= 0]),
             )
-            for rows, columns, own in zip(self._rows.T, self._columns.T, partner.T, strict=True)
+            for rows, columns, partners in zip(
+                self._rows.T, self._columns.T, partner.T, strict=True
+            )
         ]
 
 
@@ -183,15 +185,15 @@ def _align(pool: Pool) -> Pairs:
         by_shape.setdefault((len(fewer), len(more)), []).append(
             (pool.by_score(fewer), pool.by_score(more))
         )
-    found = []
+    aligned = []
     for (n_fewer, n_more), strata in by_shape.items():
         if n_fewer == n_more and pool.limit == np.inf:  # with nobody to leave out, equal ranks pair
-            found += strata
+            aligned += strata
             continue
         together = max(1, _CELLS_SIDE_BY_SIDE // (n_fewer * n_more))
         for first in range(0, len(strata), together):
-            found += _Alignment(pool, strata[first : first + together]).pairs()
-    return join_pairs(found)
+            aligned += _Alignment(pool, strata[first : first + together]).pairs()
+    return join_pairs(aligned)
 
 
 def _assign(pool: Pool, fewer: Ints, more: Ints) -> Pairs:

@@ -142,15 +142,17 @@ def design_matrix(covariates: list[Covariate], fitted: Flags) -> tuple[Floats, l
                 f"Covariate {quote(covariate.name)} is constant, so it cannot tell patients "
                 "apart. Leave it out."
             )
-        own = list(covariate.columns(among=fitted).items())
+        terms = list(covariate.columns(among=fitted).items())
         if covariate.categories is not None:
             # A level that the model never saw has no coefficient, and so no score.
             reference = f"{covariate.name}={covariate.categories[int(values.min())]}"
             unseen = ~np.isin(covariate.values, np.unique(values))
-            own = [
-                (name, np.where(unseen, np.nan, dummy)) for name, dummy in own if name != reference
+            terms = [
+                (name, np.where(unseen, np.nan, dummy))
+                for name, dummy in terms
+                if name != reference
             ]
-        columns += own
+        columns += terms
     return _stack(columns, fitted)
 
 
@@ -190,9 +192,9 @@ def mean_filled_design(table: Table, names: Names) -> tuple[Floats, list[str]]:
                 f"Covariate {quote(covariate.name)} is missing for {table.who(missing)}. They take "
                 f"the mean of both arms."
             )
-        own, own_names = design_matrix([covariate], ~missing)
-        own = np.nan_to_num(own - np.nanmean(own, axis=0))
-        columns += zip(own_names, own.T / own.std(axis=0)[:, None], strict=True)
+        its_matrix, own_names = design_matrix([covariate], ~missing)
+        its_matrix = np.nan_to_num(its_matrix - np.nanmean(its_matrix, axis=0))
+        columns += zip(own_names, its_matrix.T / its_matrix.std(axis=0)[:, None], strict=True)
     return _stack(columns, slice(None))
 
 

@@ -262,7 +262,7 @@ def fill_stack(
         )
     if name in table:
         number = table.groups([name], "imputation")
-        sets = [np.flatnonzero(number == own) for own in range(number.max() + 1)]
+        sets = [np.flatnonzero(number == arm_number) for arm_number in range(number.max() + 1)]
         if table.ids().is_unique:
             raise DataError(
                 f"The column {quote(name)} exists already, and numbers no stack. Choose another "

@@ -68,10 +68,10 @@ class RiskData:
     def solve(self) -> Floats:
         """Return the coefficients quickly, without lifelines."""
         rows = self.fitted
-        found = solve_cox(self.matrix[rows], self.time[rows], self.event[rows], self.penalizer)
-        if found is None:
+        fit = solve_cox(self.matrix[rows], self.time[rows], self.event[rows], self.penalizer)
+        if fit is None:
             raise diverged("Cox", self.names)
-        return found
+        return fit
 
     def fit(self) -> CoxPHFitter:
         """Return lifelines' model, which keeps its data for the diagnostics."""

@@ -97,14 +97,14 @@ def log_hazard_ratio(
     for x, among in ((1, is_treated), (0, ~is_treated)):
         terms = math.exp(log_ratio * x) * (x - mean) * hazard
         so_far = np.append(0, terms.cumsum())
-        own = sets.over_ties(x - mean) / sets.over_ties(np.ones(len(mean))) + sets.over_ties(
-            terms * sets.share_gone
-        )
-        found = (
-            np.bincount(sets.owner, own, len(weights))
+        event_scores = sets.over_ties(x - mean) / sets.over_ties(
+            np.ones(len(mean))
+        ) + sets.over_ties(terms * sets.share_gone)
+        scores = (
+            np.bincount(sets.owner, event_scores, len(weights))
             - so_far[sets.last_at_risk]
             + so_far[sets.first_at_risk]
         )
-        residuals[among] = found[among]
+        residuals[among] = scores[among]
     by_patient = (weights * residuals / information)[:, None]
     return Influence(np.array([log_ratio]), by_patient, np.arange(len(weights))), 1 / information

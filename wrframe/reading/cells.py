@@ -103,8 +103,8 @@ def type_columns(
 ) -> dict[str, pa.Array]:
     """Give each column the type that all its cells share; any other column stays text."""
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        found = pool.map(lambda name: _classify(name, columns[name], options), columns)
-        typed = dict(zip(columns, found, strict=True))
+        kinds = pool.map(lambda name: _classify(name, columns[name], options), columns)
+        typed = dict(zip(columns, kinds, strict=True))
         numeric = {name: kind for name, kind in typed.items() if isinstance(kind, Numerals)}
         decimal = options.decimal or settle_decimal(numeric, sep)
         if options.decimal:

@@ -26,8 +26,8 @@ def _is_code(column: pd.Series[Any], codes: Sequence[str]) -> Flags:
     numbers = numeric_codes(codes)
     if column.dtype.kind in "iuf":
         # Compared in the column's own type, a single-precision -99.9 is found too.
-        found = [(column == number).to_numpy(dtype=bool, na_value=False) for number in numbers]
-        return np.any([np.zeros(len(column), dtype=bool), *found], axis=0)  # type: ignore[no-any-return]
+        matches = [(column == number).to_numpy(dtype=bool, na_value=False) for number in numbers]
+        return np.any([np.zeros(len(column), dtype=bool), *matches], axis=0)  # type: ignore[no-any-return]
     if column.dtype.kind == "M":
         days = [code for code in codes if re.fullmatch(r"\d{4}-\d\d-\d\d", code)]
         return (

@@ -65,9 +65,9 @@ def _restore_decimals(values: Floats, width: int, suffix: str) -> Floats:
     next_up, restored = size + 2.0**last_bit, size.copy()
     for decimals in range(_MOST_DECIMALS):
         shortest = np.ceil(size * 10.0**decimals) / 10.0**decimals
-        found = pending & (shortest < next_up)
-        restored[found] = shortest[found]
-        pending &= ~found
+        is_restored = pending & (shortest < next_up)
+        restored[is_restored] = shortest[is_restored]
+        pending &= ~is_restored
     return np.copysign(restored, values)
 
 

@@ -134,7 +134,7 @@ def check_sheet(table: SheetTable, markup: Markup) -> None:
         columns = [table.cells(column) for column in table.names]
         for cells in (
             *columns,
-            {place: cell for own in columns for place, cell in own.items()},
+            {place: cell for column in columns for place, cell in column.items()},
         ):
             _refuse_half_converted(table, cells)
         if markup.counts_from_1904:

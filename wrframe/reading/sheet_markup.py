@@ -159,17 +159,17 @@ def _ods_cells(table: ElementTree.Element) -> Iterator[tuple[Place, ElementTree.
 
 
 def _of_ods(content: bytes, sheet: str) -> Markup:
-    found = Markup(counts_from_1904=bool(re.search(rb'null-date [^>]*"1904-', content)))
+    markup = Markup(counts_from_1904=bool(re.search(rb'null-date [^>]*"1904-', content)))
     for (row, column), cell in _ods_cells(_ods_tables(content)[sheet]):
         if "error" in (value for name, value in cell.attrib.items() if name.endswith("value-type")):
-            found.failed[row, column] = "".join(cell.itertext())
+            markup.failed[row, column] = "".join(cell.itertext())
         facts = _attributes(cell)
         down, across = (
             int(facts.get(f"number-{way}-spanned", 1)) - 1 for way in ("rows", "columns")
         )
         if down or across:
-            found.merged.append(((row, column), (row + down, column + across)))
-    return found
+            markup.merged.append(((row, column), (row + down, column + across)))
+    return markup
 
 
 def _is_xls(path: Path) -> bool:
@@ -196,7 +196,11 @@ def _xls_sheets(path: Path) -> list[Any]:
 def _of_xls(path: Path, sheet: str) -> Markup:
     import xlrd
 
-    if (cells := next((own for own in _xls_sheets(path) if own.name == sheet), None)) is None:
+    if (
+        cells := next(
+            (candidate for candidate in _xls_sheets(path) if candidate.name == sheet), None
+        )
+    ) is None:
         warn("The workbook could not be checked for failed formulas and merged cells.")
         return Markup()
     failed = {

@@ -173,7 +173,7 @@ def level_name(level: Any) -> str:
 def _stacked(subgroups: pd.DataFrame) -> pd.DataFrame:
     """Lay the subgroups out in rows: each factor above its levels, then the overall result."""
     rows: list[dict[Any, Any]] = []
-    for analysis, own in subgroups.groupby("analysis", sort=False):
+    for analysis, of_analysis in subgroups.groupby("analysis", sort=False):
         if subgroups["analysis"].nunique() > 1:
             rows.append(
                 {
@@ -181,7 +181,7 @@ def _stacked(subgroups: pd.DataFrame) -> pd.DataFrame:
                     "kind": "heading",
                 }
             )
-        for factor, levels in own.groupby("factor", sort=False):
+        for factor, levels in of_analysis.groupby("factor", sort=False):
             tested = levels["p_interaction"].dropna()
             p = journal_pvalue(tested.iloc[0]) if len(tested) else "undefined"
             rows.append({"label": factor, "kind": "heading", "p": p})
@@ -191,7 +191,7 @@ def _stacked(subgroups: pd.DataFrame) -> pd.DataFrame:
             ]
         overall = {
             str(name).removeprefix("overall_"): values.iloc[0]
-            for name, values in own.filter(regex="^overall_").items()
+            for name, values in of_analysis.filter(regex="^overall_").items()
         }
         rows.append({"label": "Overall", "kind": "overall", **overall})
     return pd.DataFrame(rows)

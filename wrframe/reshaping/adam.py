@@ -41,17 +41,17 @@ def _join_subjects(patients: pd.DataFrame, adsl: pd.DataFrame) -> Frame:
             f"are left out."
         )
     joined = patients[rows >= 0].reset_index(drop=True)
-    found = subjects.take(rows[rows >= 0])
+    joined_rows = subjects.take(rows[rows >= 0])
     columns = dict(joined.items())
     for name in adsl.columns.drop(["id", "USUBJID"], errors="ignore"):
-        theirs = columns[name] = found.column(name).reset_index(drop=True)
+        theirs = columns[name] = joined_rows.column(name).reset_index(drop=True)
         if name in joined.columns:
             ours, theirs = joined[name].astype(object), theirs.astype(object)
             differs = ours.notna() & theirs.notna() & (ours.map(value_key) != theirs.map(value_key))
             if differs.any():
                 warn(
                     f"ADTTE and ADSL disagree on {quote(name)} for "
-                    f"{found.who(differs.to_numpy())}. ADSL's values are used."
+                    f"{joined_rows.who(differs.to_numpy())}. ADSL's values are used."
                 )
             if (theirs.isna() & ours.notna()).any():
                 columns[name] = pd.Series(np.where(theirs.notna(), theirs, ours).tolist())
@@ -81,31 +81,40 @@ def _population(
 
 
 def _recurrent_columns(
-    rows: PatientRows, name: str, own: Flags, time: Floats, event: Floats
+    rows: PatientRows, name: str, is_parameter: Flags, time: Floats, event: Floats
 ) -> dict[str, Any]:
-    """Return the four columns of a parameter whose rows are `own`."""
+    """Return the four columns of a parameter whose rows are marked."""
     table = rows.table
-    happened = own & (event == 1)
+    happened = is_parameter & (event == 1)
     table.refuse(
-        own & np.isnan(time + event),
+        is_parameter & np.isnan(time + event),
         f"{quote(name)} has a row without AVAL or CNSR",
         "Fill it in, or remove the row.",
     )
-    censored_at, last = rows.latest(time, own & (event == 0)), rows.latest(time, ~np.isnan(time))
+    censored_at, last = (
+        rows.latest(time, is_parameter & (event == 0)),
+        rows.latest(time, ~np.isnan(time)),
+    )
     end = np.where(censored_at >= 0, censored_at, np.where(last >= 0, last, np.nan))
     table.refuse(
         happened & (time > end[rows.owner]),
         f"{quote(name)} has an event after its censoring row",
         "Correct one AVAL or the other.",
     )
-    if (unclosed := (censored_at < 0) & (rows.latest(time, ~own & (event == 1)) < end)).any():
+    if (
+        unclosed := (censored_at < 0) & (rows.latest(time, ~is_parameter & (event == 1)) < end)
+    ).any():
         warn(
             f"No censoring row closes {quote(name)} for {rows.patients.who(unclosed)}. Its "
             "follow-up is taken to end at their last time on any parameter."
         )
     if "STARTDT" in table:
         origin = factorize(table.column("STARTDT"))[0].astype(float)
-        if (moved := own & (origin >= 0) & (origin < rows.latest(origin, own)[rows.owner])).any():
+        if (
+            moved := is_parameter
+            & (origin >= 0)
+            & (origin < rows.latest(origin, is_parameter)[rows.owner])
+        ).any():
             warn(
                 grave(
                     f"The rows of {quote(name)} have different values of STARTDT for "

@@ -81,7 +81,9 @@ def add_events(
     0  (12.0, 80.0)          300.0       12.0           1
     1            ()          365.0      365.0           0
     """
-    if not (columns := [arguments.text("time", own) for own in arguments.distinct("time", time)]):
+    if not (
+        columns := [arguments.text("time", column) for column in arguments.distinct("time", time)]
+    ):
         raise DataError("time is empty. Name the column that holds the events' times.")
     join = Join.of(df, table, name, columns, where, id, table_id)
     join.warn_of_unobserved_rows(name, where)

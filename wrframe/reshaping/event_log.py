@@ -148,7 +148,10 @@ def from_events(
     )
     check_units(rows.table, time)
     warn_of_unobserved_rows(rows.table, "The table")
-    happened = {name: np.isin(place, [known.index(c) for c in own]) for name, own in codes.items()}
+    happened = {
+        name: np.isin(place, [known.index(c) for c in event_codes])
+        for name, event_codes in codes.items()
+    }
     censoring = place >= len(event_codes)
     closing = np.any([censoring, *(happened[n] for n in codes if n not in repeats)], axis=0)
     if start is None:
@@ -163,7 +166,7 @@ def from_events(
         first = -rows.latest(-times, among)
         outcomes.update(event_columns(name, np.minimum(first, end), np.isfinite(first)))
         if name in repeats:
-            own = EventTimes.of(rows.owner[among], times[among], rows.count)
-            own.warn_of_repeated_rows(rows.table.take(among), name)
-            outcomes |= own.recurrent_columns(name, end)
+            histories = EventTimes.of(rows.owner[among], times[among], rows.count)
+            histories.warn_of_repeated_rows(rows.table.take(among), name)
+            outcomes |= histories.recurrent_columns(name, end)
     return rows.assemble(outcomes, used=(time, status, *arguments.listed(start)))

@@ -36,7 +36,7 @@ def _endpoint_names(labels: list[Any], names: Mapping[Any, str], column: str) ->
         str(int(label) if isinstance(label, float) and label.is_integer() else label).strip()
         for label in labels
     ]
-    return [chosen.get(key, own) for key, own in zip(keys, plain, strict=True)]
+    return [chosen.get(key, plain_key) for key, plain_key in zip(keys, plain, strict=True)]
 
 
 def widen(

@@ -32,8 +32,12 @@ def find_patients(table: Table, ids: pd.Series[Any]) -> Ints:
     rows = _as_written(patients, ids).astype(np.int64, copy=False)
     lost = rows < 0
     if lost.any() and not (patients.dtype.kind in "iuf" and ids.dtype.kind in "iuf"):
-        own = patients.tolist()
-        by_key = {label_key(own[group[0]]): group[0] for group in alike(own) if len(group) == 1}
+        patient_ids = patients.tolist()
+        by_key = {
+            label_key(patient_ids[group[0]]): group[0]
+            for group in alike(patient_ids)
+            if len(group) == 1
+        }
         codes, unknown = factorize(ids[lost])
         rows[lost] = np.array([*(by_key.get(label_key(id), -1) for id in unknown), -1])[codes]
     return rows

@@ -23,14 +23,16 @@ def event_columns(name: str, time: Floats, event: Floats | Flags) -> dict[str, A
 
 
 def _last_events(outcomes: Mapping[str, Any]) -> dict[str, Floats]:
-    found = {}
+    last_events = {}
     for name in (column.removesuffix("_event") for column in outcomes if column.endswith("_event")):
-        found[name] = np.where(outcomes[f"{name}_event"] == 1, outcomes[f"{name}_time"], np.nan)
+        last_events[name] = np.where(
+            outcomes[f"{name}_event"] == 1, outcomes[f"{name}_time"], np.nan
+        )
         if f"{name}_times" in outcomes:
-            found[name] = np.array(
+            last_events[name] = np.array(
                 [times[-1] if times else np.nan for times in outcomes[f"{name}_times"]]
             )
-    return found
+    return last_events
 
 
 class PatientRows:

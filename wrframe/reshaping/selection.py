@@ -70,16 +70,18 @@ def select_rows(table: Table, where: object, key: str = "where") -> Flags:
             raise DataError(f"{key} matches no row. Check its condition.")
         return kept
     conditions = check_where(where, key)
-    found = {name: _rows_with(table, name, wanted, key) for name, wanted in conditions.items()}
+    matching_rows = {
+        name: _rows_with(table, name, wanted, key) for name, wanted in conditions.items()
+    }
     kept, nearly = np.ones((2, len(table)), dtype=bool)
-    for matching, doubtful in found.values():
+    for matching, doubtful in matching_rows.values():
         kept &= matching
         nearly &= matching | doubtful
     if conditions and not kept.any():
         raise DataError(
             f"{key} matches no row: none has the values for {few(conditions)} together."
         )
-    for name, (_, doubtful) in found.items():
+    for name, (_, doubtful) in matching_rows.items():
         if (lost := nearly & doubtful).any():
             codes, labels = factorize(table.take(lost).column(name))
             held = [table.shown_labels(name, labels, len(labels))] if labels else []
@@ -108,7 +110,7 @@ def warn_of_unobserved_rows(rows: Table, what: str, chosen_by: Collection[str] =
                 (np.array([*odd, False])[codes], f"{name} = {values}", f"{name} = {keep}")
             )
     flagged = [locate(rows.column(name), ["Y"])[0] == 0 for name in flags]
-    if flags and flagged[0].any() and not any(own.all() for own in flagged):
+    if flags and flagged[0].any() and not any(flag.all() for flag in flagged):
         doubts.append((~flagged[0], f"no {flags[0]}", f'{flags[0]} = "Y"'))
     for doubtful, fault, remedy in doubts:
         if doubtful.any():

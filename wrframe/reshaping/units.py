@@ -24,30 +24,30 @@ def _stated(
     table: Table, value: str | None, *, timed: bool
 ) -> Iterator[tuple[str, pd.Series[Any]]]:
     """Give each column that states the units of the column `value`, and each row's unit."""
-    own = ["avalu", *([f"{header_key(value)}u"] if value else [])]
+    headers = ["avalu", *([f"{header_key(value)}u"] if value else [])]
     for name in table.headers:
         key = header_key(name)
-        if not (key in own or (key == "param" and timed) or re.fullmatch(r"(.*_)?units?", key)):
+        if not (key in headers or (key == "param" and timed) or re.fullmatch(r"(.*_)?units?", key)):
             continue
         codes, labels = factorize(table.column(name))
         texts = [str(label).strip().casefold() for label in labels]
         units: list[str | None] = [text.removesuffix("s") for text in texts]
         if key == "param":
-            units = [found[1] if (found := _UNIT_IN_TEXT.search(text)) else None for text in texts]
+            units = [match[1] if (match := _UNIT_IN_TEXT.search(text)) else None for text in texts]
         # A column called unit may also be a ward.
-        if key in own or set(units) <= {*_TIME_UNITS, None}:
+        if key in headers or set(units) <= {*_TIME_UNITS, None}:
             yield name, pd.Series(np.array([*units, None], dtype=object)[codes])
 
 
 def time_units(table: Table, time: str) -> set[str]:
     """Return the units of time that a table states for its column `time`."""
-    found = {
+    units_stated = {
         unit
         for name, units in _stated(table, time, timed=True)
         if header_key(name).rpartition("_")[0] in ("", "time", header_key(time))
         for unit in units.dropna().unique()
     }
-    return found & set(_TIME_UNITS)
+    return units_stated & set(_TIME_UNITS)
 
 
 def unit_of_time(text: str | None) -> set[str]:
@@ -76,7 +76,9 @@ def check_units(
             continue
         labels = table.column(name)[unit.notna().to_numpy()].unique()
         groups = unit.groupby(np.zeros(len(unit)) if endpoint is None else endpoint)
-        usual = groups.transform(lambda own: own.mode().iloc[0] if own.notna().any() else None)
+        usual = groups.transform(
+            lambda units: units.mode().iloc[0] if units.notna().any() else None
+        )
         table.refuse(
             (unit.notna() & (unit != usual)).to_numpy(),
             f"Column {quote(name)} gives one endpoint several units, {few(labels)}",

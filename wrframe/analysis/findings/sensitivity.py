@@ -162,7 +162,9 @@ def _run_case(run: Run, case: Mapping[str, Any]) -> Variant:
         for name in results.names
     }
     with collect_warnings(silent=True):
-        verdicts = {n: results.verdict_of(n) for n, own in analyses.items() if own.has_row}
+        verdicts = {
+            n: results.verdict_of(n) for n, analysis in analyses.items() if analysis.has_row
+        }
         is_idle = results.primary in verdicts and _is_idle(run, results)
         hidden = intercurrent_events(results).n_hidden if "censor_at" in case else ()
     return Variant(

@@ -145,7 +145,7 @@ class Contents:
                     sections[name] = blocks
         return sections
 
-    def _first_page(self, found: Sequence[cautions.Caution]) -> list[Block]:
+    def _first_page(self, shown_cautions: Sequence[cautions.Caution]) -> list[Block]:
         run = self.run
         is_interim = bool(run.results.looks) and run.results.looks[-1].fraction < 1
         with collect_warnings(silent=True):
@@ -155,7 +155,7 @@ class Contents:
                 f"{first_page.introduction(run)} {primary}",
                 *others,
                 *first_page.look_in_words(run),
-                *map(first_page.caution_in_words, found),
+                *map(first_page.caution_in_words, shown_cautions),
                 *first_page.small_sample_results(run),
                 *first_page.robustness_in_words(run),
             ]
@@ -206,7 +206,7 @@ class Contents:
     def document_of(self, asked: Any) -> Document:
         """Return the report with "all" sections, with those listed, or with the default ones."""
         run = self.run
-        chosen, found = self._sections(asked, set()), cautions.cautions(run)
+        chosen, all_cautions = self._sections(asked, set()), cautions.cautions(run)
         if asked not in (None, "all") and (absent := [n for n in asked or () if n not in chosen]):
             warn(
                 f"The report has no section {few(absent)}, since it would say nothing of this plan."
@@ -219,9 +219,9 @@ class Contents:
                 sections["References"] = [Bullets(cited_in(" ".join(text)), is_small=True)]
             else:
                 sections[SECTIONS[name].heading] = blocks
-        opening = self._first_page(found[: first_page.MOST_CAUTIONS])
+        opening = self._first_page(all_cautions[: first_page.MOST_CAUTIONS])
         # A grave warning is among the cautions already.
-        remarks = list(map(first_page.caution_in_words, found[first_page.MOST_CAUTIONS :]))
+        remarks = list(map(first_page.caution_in_words, all_cautions[first_page.MOST_CAUTIONS :]))
         remarks += [for_reader(text) for text in run.distinct_warnings if not text.is_grave]
         if remarks := list(dict.fromkeys(remarks)):
             opening.append(f"The end of the report lists {plural(len(remarks), 'lesser warning')}.")

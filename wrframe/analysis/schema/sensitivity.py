@@ -74,7 +74,7 @@ def _with_margin(endpoint: Any, margin: object) -> Endpoint:
 
 def _endpoints(given: Any, case: Mapping[str, Any]) -> list[Endpoint]:
     built = hierarchy(
-        [build_endpoint(own, "endpoints") for own in arguments.ordered("endpoints", given)]
+        [build_endpoint(item, "endpoints") for item in arguments.ordered("endpoints", given)]
     )
     endpoints = {endpoint.name: endpoint for endpoint in built}
     margins = arguments.mapping("thresholds", case.get("thresholds", {}))
@@ -94,7 +94,10 @@ def _endpoints(given: Any, case: Mapping[str, Any]) -> list[Endpoint]:
         )
     if missing in EXTREMES:
         return chosen
-    return [replace(own, missing=missing) if isinstance(own, OneColumn) else own for own in chosen]
+    return [
+        replace(endpoint, missing=missing) if isinstance(endpoint, OneColumn) else endpoint
+        for endpoint in chosen
+    ]
 
 
 def changed_keys(plan_keys: Mapping[str, Any], case: Mapping[str, Any]) -> dict[str, Any]:
