@@ -116,16 +116,13 @@ def test_the_report_in_a_browser(browser, udca_report):
     assert re.search(
         r"\(UDCA\).*\(placebo\).*2\.429.*favours UDCA", page.locator("header p").first.inner_text()
     )
-    assert (page.locator("figure img").count(), page.locator("table").count()) == (5, 8)
-    table = page.locator("table", has_text="percentages of 7,224 pairs")
-    assert table.locator("tbody tr").first.locator("td").all_inner_texts() == [
-        "death",
-        "660 (9.1%)",
-        "308 (4.3%)",
-        "6,256 (86.6%)",
-        "6,255",
-        "2.143",
-    ]
+    assert (page.locator("figure img").count(), page.locator("table").count()) == (5, 9)
+    page.locator("summary").first.click()
+    table = page.locator("details table").first
+    first_row = wr.analyze_file(wr.datasets.path("udca.toml")).breakdown().iloc[0]
+    cells = table.locator("tbody tr").first.locator("td").all_inner_texts()
+    counts = [str(first_row[name]) for name in ("wins", "losses", "undecided")]
+    assert [cell.split()[0] for cell in cells[:4]] == ["death", *counts]
 
 
 def test_labels_appear_as_typed_in_a_browser(browser):

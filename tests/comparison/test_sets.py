@@ -184,7 +184,7 @@ def test_the_first_screen_of_a_cohort_is_honest():
     assert f"left out {296 - matched.drug.sum()} of the 296 treated" in opening
     assert "still above 0.1 for Severity = severe (0.41) and Severity = mild (-0.39)" in opening
     crude, (_, death) = (
-        "all patients of the two arms (crude)",
+        "All pairs (crude, confounded)",
         html_tables(analysis.report("r.html"))[
             "Outcomes of the matched patients, up to 1,095 days."
         ][:2],

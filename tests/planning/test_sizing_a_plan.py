@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import scipy
 from cases import refused, warned
+from lifelines import KaplanMeierFitter
 
 import wrframe as wr
 from wrframe.cli import main
@@ -33,7 +34,9 @@ def test_the_udca_pilot_gives_the_reference_size_without_its_arms():
     assert size.power == pytest.approx(
         scipy.stats.norm.cdf(z.sum() * (698 / 697.596) ** 0.5 - z[0])
     )
-    assert "median follow-up is 1,252" in size.note
+    udca = wr.datasets.load_udca()
+    median = KaplanMeierFitter().fit(udca.death_time, 1 - udca.death_event).median_survival_time_
+    assert f"median follow-up is {median:,.0f}" in size.note
 
 
 def test_a_pilot_follows_strata_clusters_a_margin_and_the_allocation():

@@ -50,9 +50,9 @@ def warn_of_idle_keys(settings: Settings) -> None:
         "cluster": plan.cluster,
     }
     if settings.has_pairs and (keys := [key for key, is_set in unmatched.items() if is_set]):
-        warn(f"The matched analysis does not allow for {listing(keys)}, as all pairs do.")
+        warn(f"The matched analysis does not allow for {listing(keys)}. Only all pairs do.")
     if settings.regression and (plan.censoring != "gehan" or settings.is_weighted):
-        warn("The win regression uses neither IPCW nor patient weights, as all pairs do.")
+        warn("The win regression uses neither IPCW nor patient weights. Only all pairs do.")
     if not plan.randomized and settings.fits_risk_score:
         warn(
             "A risk score that is fitted without the arm absorbs part of the effect where "

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wrframe.comparison.data_set import LEAST_EFFECTIVE_SIZE
 from wrframe.comparison.sample import StratifiedArms
 from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.core.columns import Table
@@ -44,6 +45,13 @@ class Cohort:
     def is_weighted(self) -> bool:
         """Whether some patients of an arm count more than others."""
         return any(arm.any() and np.ptp(self.weights[arm]) > 0 for arm in self.arms)
+
+    @property
+    def rests_on_a_few(self) -> bool:
+        """Whether the weights leave an arm too small an effective size for any interval."""
+        by_arm = [self.weights[arm] for arm in self.arms]
+        sizes = [w.sum() ** 2 / (w @ w) for w in by_arm if len(w) and np.ptp(w)]
+        return any(size < LEAST_EFFECTIVE_SIZE for size in sizes)
 
     def without_copies(self, patient: Ints, outcomes: Sequence[str]) -> Cohort:
         """Give a control who serves several sets one row, of their whole weight. Periods stay."""
@@ -116,6 +124,9 @@ def conventional_row(
             cohort.difference(endpoint._values(cohort.table), of_risks=measure == "risk_difference")
             for cohort in cohorts
         ]
+    if any(cohort.rests_on_a_few for cohort in cohorts):
+        why = "A few patients hold nearly all of an arm's weight."
+        each = [Linearisation.undefined(why, np.full(1, np.nan))]
     row = result_row(each, confidence_level, is_log=isinstance(endpoint, Timed))
     cluster = cohorts[0].cluster
     if (

@@ -64,6 +64,8 @@ def _data_set(run: Run, number: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     added = {"is_treated": arms.treated[arms.either], "weight": weights[arms.either]}
     if run.sample != MATCHED:
         added |= {"won": shares[order, 0], "lost": shares[order, 1]}
+        if design.censoring == "ipcw":
+            added["ipcw_weight"] = data.weights_by_patient(number)[order]
     else:
         added |= _matched_shares(run, arms.either)
     columns |= {free_name(name, columns): values for name, values in added.items()}

@@ -154,6 +154,8 @@ class Settings:
         if column not in labels:
             readers = [e for e in scores(self.endpoints) if e.columns == (name,)]
             return self.labels[readers[0].name] if readers else _FITTED.get(name, name)
+        if level[:1] in ("<", ">"):
+            return f"{labels[column]}: {level}"
         return f"{labels[column]} = {level}" if sign else labels[column]
 
     @property

@@ -237,7 +237,15 @@ class AllPairsComparison(Comparison):
                 shares[rows] = contest.own_shares(arm)
         return shares
 
-    def own_shares(self) -> Floats:
+    def weights_by_patient(self, number: int) -> Floats:
+        """Return each patient's share of their arm's weight in their stratum, after any IPCW."""
+        weights = np.zeros(len(self.stratum))
+        for contest in self.data_sets[number].contests.values():
+            for rows, of_arm in zip(contest.stratum.rows, contest.weights, strict=True):
+                weights[rows] = of_arm.scaled
+        return weights
+
+    def mean_shares_by_patient(self) -> Floats:
         """Return their means over the data sets."""
         return np.asarray(
             np.mean([*map(self.shares_by_patient, range(len(self.data_sets)))], axis=0)

@@ -327,7 +327,7 @@ class AllPairs(Tabulated, EstimandMethods):
         1  b       False  0.0   1.0
         2  c       False  1.0   0.0
         """
-        won, lost = self._counted.own_shares().T
+        won, lost = self._counted.mean_shares_by_patient().T
         patients = {"id": self._counted.ids, "is_treated": self._counted.sample.is_treated}
         return as_frame(pd.DataFrame(patients | {"won": won, "lost": lost}))
 

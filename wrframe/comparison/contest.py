@@ -9,7 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from wrframe.comparison.kernel import Scores, score_against, score_both_arms
+from wrframe.comparison.bit_sets import Scores
+from wrframe.comparison.kernel import score_against, score_both_arms
 from wrframe.comparison.sample import Stratum
 from wrframe.core.arrays import Flags, Floats, Ints
 from wrframe.endpoints.rule import Ask, Mask, Outcome

@@ -24,7 +24,7 @@ from wrframe.inference.estimates import Linearisation
 from wrframe.inference.influence import Influence
 from wrframe.inference.ustatistics import SampleSize
 
-_LEAST_EFFECTIVE_SIZE = 3
+LEAST_EFFECTIVE_SIZE = 3
 _SMALL_EFFECTIVE_SIZE = 10
 _SMALL_EFFECTIVE_SHARE = 0.2
 EFFECTIVE_SIZES = "After weighting, the effective sizes are {} treated and {} control patients."
@@ -98,8 +98,8 @@ class ComparedData:
     def pool(self, each: Callable[[Stratum], Influence]) -> Linearisation:
         """Pool the estimates of `each` stratum. A few heavy patients give no covariance."""
         pooled = self.sample.pool(each)
-        if any(arm.is_under(_LEAST_EFFECTIVE_SIZE) for arm in self.effective_sizes):
-            why = f"The weights leave an arm an effective size under {_LEAST_EFFECTIVE_SIZE}."
+        if any(arm.is_under(LEAST_EFFECTIVE_SIZE) for arm in self.effective_sizes):
+            why = f"The weights leave an arm an effective size under {LEAST_EFFECTIVE_SIZE}."
             return Linearisation.undefined(pooled.why_undefined or why, pooled.mean)
         return pooled
 

@@ -162,6 +162,8 @@ class Monitoring:
     def notes(self, look: Look) -> Notes:
         """Say what a reader of one look must know."""
         notes = [NO_TEST] if math.isnan(look.boundary) else []
+        if look.comparison is not None and _too_few_followed(look.comparison):
+            notes.append("Too few patients have reached the horizon to trust its estimate.")
         if look.fraction < 1:
             if drifts(self.design):
                 notes.append(SO_FAR)

@@ -102,8 +102,9 @@ def _estimates(data: ComparedData, endpoints: Mapping[int, Timed], horizon: floa
     states = [_with_competing(state, ended_at) for state in combined]
     if n_lost:
         warn(
-            f"Time in favour does not count an event of {counted(plural(n_lost, 'patient'))} that "
-            "came after their censoring on another endpoint."
+            f"An event of {counted(plural(n_lost, 'patient'))} came after their censoring on "
+            "another endpoint. Time in favour does not count it in the part of the lower of the "
+            "two endpoints."
         )
     _refuse_short_follow_up(data.sample, states[0], horizon)
     owner = np.repeat(np.arange(len(endpoints)), list(map(len, by_endpoint)))

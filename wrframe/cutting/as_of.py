@@ -134,6 +134,9 @@ def cut_as_of(
     since_entry, offset = _times_since_entry(table, cutoff, entry, unit, first_day)
     if not (entered := ~is_after(-since_entry, np.zeros(len(df)))).any():
         raise DataError(f"Nobody had entered by the cutoff {cutoff}. Check {quote(entry)}.")
+    moment = check_cutoff("cutoff", cutoff)
+    if isinstance(moment, datetime.date) and pd.Timestamp(moment) > pd.Timestamp.now():
+        warn(f"The cutoff {moment} is still to come, so the data cannot be as they stood then.")
     if is_heard():
         _warn_of_unit(table, endpoints, since_entry, days_in(unit))
     at = np.maximum(since_entry[entered], 0) + offset

@@ -141,7 +141,7 @@ class AdjustedCounts(Counts):
     """Wins, losses and ties that need not be whole. `raw` holds the pairs as they were counted."""
 
     raw: Tally
-    _found: Comparison = field(compare=False)  # which knows of any sets, and of the score
+    _counted: Comparison = field(compare=False)  # which knows of any sets, and of the score
 
     def __post_init__(self) -> None:
         """Pass over the check for whole numbers."""
@@ -152,4 +152,4 @@ class AdjustedCounts(Counts):
 
     @property
     def _comparison(self) -> Comparison:
-        return self._found
+        return self._counted

@@ -140,7 +140,7 @@ def design_matrix(covariates: list[Covariate], fitted: Flags) -> tuple[Floats, l
         if values.min() == values.max():
             raise DataError(
                 f"Covariate {quote(covariate.name)} is constant, so it cannot tell patients "
-                "apart. Leave it out."
+                "apart." + remedy(" Leave it out.")
             )
         terms = list(covariate.columns(among=fitted).items())
         if covariate.categories is not None:

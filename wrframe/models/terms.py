@@ -34,8 +34,8 @@ def _spline(covariate: Covariate, values: Floats) -> list[Covariate]:
     knots = np.quantile(observed, _KNOTS) if len(observed) else np.zeros(len(_KNOTS))
     if min(len(np.unique(knots)), len(np.unique(observed)) - 1) < len(_KNOTS):
         raise DataError(
-            f"{quote(covariate.name)} has too few distinct values for a spline's four knots. Leave "
-            "it out of splines."
+            f"{quote(covariate.name)} has too few distinct values for a spline's four knots: its "
+            "5th, 35th, 65th and 95th percentiles must differ. Leave it out of splines."
         )
     # Each term is 1 at one knot and 0 at the others. The first knot is the reference.
     basis = scipy.interpolate.CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")

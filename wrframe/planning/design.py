@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 import scipy
-from numpy.typing import NDArray
 
 from wrframe.core import arguments
 from wrframe.core.arrays import Floats, Ints
@@ -36,7 +35,7 @@ class _Clock(NamedTuple):
     """A time scale on which the hazard is constant, although `effect` starts after `delay`."""
 
     delay: float
-    effect: NDArray[Any]
+    effect: Floats
 
     def steady(self, time: Floats) -> Floats:
         return np.minimum(time, self.delay) / self.effect + np.maximum(time - self.delay, 0)
@@ -222,7 +221,8 @@ class TrialDesign:
         frailness = self._frailness(rng, risk)
         columns |= {name: score.draw(rng, trt, frailness) for name, score in self.scores.items()}
         clocks = {
-            name: _Clock(self.delay, self.effects.get(name, 1.0) ** trt) for name in self.rates
+            name: _Clock(self.delay, np.where(trt, self.effects.get(name, 1.0), 1.0))
+            for name in self.rates
         }
         rates = {name: rate * risk * clocks[name].effect for name, rate in self.rates.items()}
         waits = {name: clocks[name].real(_waiting_times(rng, rates[name])) for name in rates}

@@ -8,9 +8,9 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy
 
+from wrframe.analysis.findings.follow_up import follow_up_of
 from wrframe.analysis.plan import Plan, all_pairs_design
 from wrframe.analysis.results import Results
 from wrframe.analysis.settings import Settings
@@ -121,8 +121,11 @@ def _follow_up(settings: Settings, table: Table) -> str:
             for place in lower_terminal(settings.cut_endpoints, table, ~first.is_missing):
                 is_censored &= ~settings.cut_endpoints[place]._outcome(table).had_event
             is_unfinished |= is_censored
-        median = float(f"{pd.Series(first.follow_up).median():.4g}")
-        sentence += f" Its median follow-up is {with_unit(median, settings.plan.time_unit)}."
+        (followed,) = follow_up_of(settings, table, [np.ones(len(table), dtype=bool)])
+        if math.isfinite(median := float(f"{followed.median:.4g}")):
+            sentence += f" Its median follow-up is {with_unit(median, settings.plan.time_unit)}."
+    if settings.cutoff is not None:
+        sentence += f" It is taken as it stood at the plan's cutoff, {settings.cutoff}."
     if is_unfinished.mean() > _MOST_UNFINISHED:
         warn(
             f"{format_share(is_unfinished.mean())} of the pilot's patients are censored before the "

@@ -33,6 +33,7 @@ _CHARACTER = 0.6  # the width of a usual one, in units of the font's size
 Arguments = ParamSpec("Arguments")
 LINE_HEIGHT = 0.16
 _LABEL_CHARACTERS = 28
+_FEW_ROWS = 8
 _PRINT_DPI = 300
 _FONTS = r"^font\.(family|serif|sans-serif)$"
 _OWN_FIGURE = "wrframe"
@@ -155,7 +156,8 @@ def prepare_rows(ax: Axes | None, names: Sequence[object]) -> Axes:
     across = room(ax) if ax else rcParams["figure.figsize"][0] * 72 / (_CHARACTER * font_size())
     is_own = ax is not None and ax.figure.get_label() == _OWN_FIGURE
     is_small = across < _NARROW and not is_own
-    width = 20 if is_small else _LABEL_CHARACTERS
+    # Among many rows, a label of two lines would run into its neighbours.
+    width = 20 if is_small and len(names) <= _FEW_ROWS else _LABEL_CHARACTERS
     labels = [wrap(name, width) for name in names]
     height = 1.05 + len(labels) * (0.09 + LINE_HEIGHT * most_lines(labels))
     ax = prepare(ax, height + (0.25 if is_small else 0), has_rows=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -131,7 +132,9 @@ def draw_events(
     from matplotlib import ticker
 
     ax, line_height = canvas.prepare(ax, 2.9), 1.45 * canvas.font_size()
-    n_ticks, longest_name = (4, 12) if canvas.is_narrow(ax) else (7, 30)
+    # On a narrow Axes each arm's name stands over its numbers, and takes no room from the curves.
+    is_narrow = canvas.is_narrow(ax)
+    n_ticks, side, left = (4, "left", -6) if is_narrow else (7, "right", -22)
     end = max(curve.times.max() for curve in curves) or 1
     ticks = np.asarray(ticker.MaxNLocator(n_ticks, steps=[1, 2, 5, 10]).tick_values(0, end))
     ticks = ticks[(ticks >= 0) & (ticks <= end)]
@@ -144,18 +147,17 @@ def draw_events(
     ax.annotate(
         "At risk",
         (0, 0),
-        (-22, -2.7 * line_height),
+        (left, -2.7 * line_height),
         xycoords="axes fraction",
-        ha="right",
+        ha=side,
         weight="bold",
         **text,
     )
     for row, (curve, colour, line) in enumerate(
         zip(curves, (TREATED, CONTROL), ("-", "--"), strict=True)
     ):
-        name, below = printable(curve.name), -(3.7 + row) * line_height
-        if len(name) > longest_name:
-            name = name[: longest_name - 3] + "..."
+        name = textwrap.fill(printable(curve.name), 30, max_lines=1, placeholder="...")
+        below = -(3.7 + (1.8 * row if is_narrow else row)) * line_height
         ax.step(
             [0, *curve.steps, curve.times.max()],
             [0, *curve.heights, curve.heights.max(initial=0)],
@@ -164,7 +166,9 @@ def draw_events(
             linestyle=line,
             label=canvas.wrap(curve.name, 40),
         )
-        ax.annotate(name, (0, 0), (-22, below), xycoords="axes fraction", ha="right", **text)
+        ax.annotate(name, (0, 0), (left, below), xycoords="axes fraction", ha=side, **text)
+        if is_narrow:
+            below -= 0.8 * line_height
         for tick in ticks:
             at_risk = f"{np.count_nonzero(curve.times >= tick):,}"
             ax.annotate(
@@ -178,7 +182,7 @@ def draw_events(
     ax.set(xlim=(0, end * 1.02), xticks=ticks)
     ax.set_ylim(bottom=0)
     canvas.label_axes(ax, x_label, y_label)
-    canvas.legend_above(ax)
+    canvas.legend_above(ax, 1 if is_narrow else None)
     return ax
 
 

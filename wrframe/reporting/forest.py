@@ -96,6 +96,8 @@ def _intervals(
     ax.set_xlim(low, high)
     if logarithmic:
         canvas.ratio_axis(ax, low, high)
+    else:
+        ax.locator_params(axis="x", nbins=3 if canvas.is_narrow(ax) else 5)
     scale = " (log scale)" if logarithmic else ""
     canvas.label_axes(ax, f"{axis.title}{scale}; {meaning}")
     return ax

@@ -63,6 +63,20 @@ def breakdown(
     return ax
 
 
+def with_missing_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """Add to a table of balance a row for each covariate's share of missing values."""
+    if "missing_smd_before" not in table:
+        return table
+    gaps = table.dropna(subset="missing_smd_before")
+    gaps = gaps.assign(
+        covariate=gaps["covariate"].str.replace(r" ?=.*|: [<>].*", "", regex=True) + ", missing",
+        smd_before=gaps["missing_smd_before"],
+        smd_after=gaps["missing_smd_after"],
+        variance_ratio_after=np.nan,
+    )
+    return pd.concat([table, gaps.drop_duplicates("covariate")])
+
+
 @canvas.fitted
 def balance(
     table: pd.DataFrame, ax: Axes | None = None, arms: Sequence[str] = ("treated", "control")
@@ -70,15 +84,9 @@ def balance(
     """Draw each covariate's standardised mean difference before and after, the largest first."""
     step = "weighting" if "weighted" in table else "matching"
     has_after = table["smd_after"].notna().any()
-    if "missing_smd_before" in table:
-        gaps = table.dropna(subset="missing_smd_before")
-        gaps = gaps.assign(
-            covariate=gaps["covariate"].str.replace(r" ?=.*", "", regex=True) + ", missing",
-            smd_before=gaps["missing_smd_before"],
-            smd_after=gaps["missing_smd_after"],
-        )
-        table = pd.concat([table, gaps.drop_duplicates("covariate")])
-    table = table.sort_values("smd_before", key=lambda smd: -smd.abs(), kind="stable")
+    table = with_missing_rows(table).sort_values(
+        "smd_before", key=lambda smd: -smd.abs(), kind="stable"
+    )
     ax = canvas.prepare_rows(ax, list(map(term_name, table["covariate"])))
     rows = range(len(table))
     smds = table[["smd_before", "smd_after"]].to_numpy(dtype=float).T

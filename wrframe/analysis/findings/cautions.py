@@ -20,7 +20,7 @@ from wrframe.endpoints.hierarchy import event_name
 from wrframe.endpoints.score import scores
 from wrframe.endpoints.timed import timed
 from wrframe.errors import for_reader
-from wrframe.reporting.plots import USUAL_SMD_LIMIT
+from wrframe.reporting.plots import USUAL_SMD_LIMIT, with_missing_rows
 from wrframe.reporting.tables import term_name
 
 _NOTABLE_GAP = 0.1  # between the arms' shares
@@ -71,9 +71,9 @@ def _shares(run: Run, counts: Sequence[int], sizes: Sequence[int]) -> str:
 
 
 def _of_balance(run: Run) -> Iterator[Caution]:
-    if run.plan.randomized or (table := baseline.planned_balance(run)) is None:
+    if run.plan.randomized or (planned := baseline.planned_balance(run)) is None:
         return  # a chance imbalance needs no alarm
-    step = "matching" if run.settings.has_pairs else "weighting"
+    table, step = with_missing_rows(planned), "matching" if run.settings.has_pairs else "weighting"
 
     def worst(figure: str, size: Floats, limit: float) -> str:
         places = [place for place in np.argsort(-size) if size[place] > limit]
@@ -112,6 +112,9 @@ def _of_lost_outcomes(run: Run) -> Iterator[Caution]:
         kind = "Ending follow-up at the intercurrent event hid later events of {}: {}."
         named = listing(map(event_name, events.terminal), "or")
         yield _caution(Gravity.UNLIKE_ARMS, kind, named, _by_arm(run, events.n_hidden))
+    if events.emptied:
+        kind = "Ending follow-up at the intercurrent event removed every event of {}."
+        yield _caution(Gravity.UNLIKE_ARMS, kind, listing(map(event_name, events.emptied)))
     if timed(run.settings.endpoints):
         time, counts, sizes = follow_up.left_early(run)
         if _differ(counts, sizes):
@@ -185,6 +188,17 @@ def _of_censoring(run: Run) -> Iterator[Caution]:
         )
 
 
+def _of_pairings(run: Run) -> Iterator[Caution]:
+    if (share := robustness.share_of_other_conclusions(run)) >= _NOTABLE_GAP:
+        spread = robustness.pairing_range(robustness.pairings(run))
+        kind = (
+            "The conclusion depends on how equally close patients were paired: {} of the other "
+            "pairings change it, and their win ratios run from {} to {}."
+        )
+        ends = fixed(spread["min"], 2), fixed(spread["max"], 2)
+        yield _caution(Gravity.LOST_OUTCOMES, kind, format_share(share), *ends)
+
+
 @once
 def quick_cautions(run: Run) -> list[Caution]:
     """Return those that take no further comparison, the gravest first."""
@@ -195,5 +209,5 @@ def quick_cautions(run: Run) -> list[Caution]:
 @once
 def cautions(run: Run) -> list[Caution]:
     """Return them all, the gravest first."""
-    every = [*quick_cautions(run), *_of_components(run), *_of_censoring(run)]
+    every = [*quick_cautions(run), *_of_components(run), *_of_censoring(run), *_of_pairings(run)]
     return sorted(every, key=lambda caution: caution.gravity)

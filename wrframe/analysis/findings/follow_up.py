@@ -10,6 +10,7 @@ import numpy as np
 
 from wrframe.analysis.results import Results
 from wrframe.analysis.run import Run, once
+from wrframe.analysis.settings import Settings
 from wrframe.core.arguments import listed
 from wrframe.core.arrays import Flags, Floats
 from wrframe.core.columns import Table
@@ -49,8 +50,9 @@ def terminal_events(endpoints: Sequence[Endpoint], table: Table) -> list[Timed]:
     ]
 
 
-def _follow_up(run: Run, table: Table, arms: Sequence[Flags]) -> list[FollowUp]:
-    first = timed(run.settings.endpoints)[0]._with_horizon(None)
+def follow_up_of(settings: Settings, table: Table, arms: Sequence[Flags]) -> list[FollowUp]:
+    """Return that of each of some groups of patients."""
+    first = timed(settings.endpoints)[0]._with_horizon(None)
     events = first._every_event(table)
     is_ended = np.zeros(len(table), dtype=bool)
     is_ended[events.owner] = not events.may_repeat
@@ -62,7 +64,7 @@ def _follow_up(run: Run, table: Table, arms: Sequence[Flags]) -> list[FollowUp]:
 def follow_up(run: Run) -> list[FollowUp]:
     """Return that of the cohort's treated patients, of its controls, and of both."""
     ours, theirs = run.cohort.arms
-    return _follow_up(run, run.cohort.table, [ours, theirs, ours | theirs])
+    return follow_up_of(run.settings, run.cohort.table, [ours, theirs, ours | theirs])
 
 
 @once
@@ -71,7 +73,7 @@ def horizon_for_ipcw(run: Run) -> float:
     if run.plan.horizon or not timed(run.settings.endpoints):
         return run.plan.horizon or math.nan
     table, is_treated = run.arms.compared(run.table)
-    return min(arm.median for arm in _follow_up(run, table, [is_treated, ~is_treated]))
+    return min(arm.median for arm in follow_up_of(run.settings, table, [is_treated, ~is_treated]))
 
 
 @once
@@ -86,7 +88,7 @@ def left_early(run: Run) -> tuple[float, list[int], list[int]]:
     time, is_alive = first.horizon or longest, np.ones(len(cohort.table), dtype=bool)
     for event in terminal_events(run.settings.endpoints, cohort.table):
         is_alive &= ~event._with_horizon(None)._follow_up(cohort.table)[1]
-    alive = _follow_up(run, cohort.table, [arm & is_alive for arm in cohort.arms])
+    alive = follow_up_of(run.settings, cohort.table, [arm & is_alive for arm in cohort.arms])
     return time, [arm.n_lost(time) for arm in alive], [int(arm.sum()) for arm in cohort.arms]
 
 
@@ -96,6 +98,7 @@ class IntercurrentEvents(NamedTuple):
     n_cut: Sequence[int] = ()
     n_hidden: Sequence[int] = ()
     terminal: Sequence[Timed] = ()
+    emptied: Sequence[Timed] = ()  # the other endpoints, that it left with none of their events
 
 
 def intercurrent_events(results: Results, among: Flags | None = None) -> IntercurrentEvents:
@@ -106,12 +109,15 @@ def intercurrent_events(results: Results, among: Flags | None = None) -> Intercu
     table = Table(cut.before_censor_at, results.id)
     is_cut, is_hidden = np.zeros((2, len(table)), dtype=bool)
     endpoints = results.settings.cut_endpoints
-    terminal = terminal_events(endpoints, table)
+    terminal, emptied = terminal_events(endpoints, table), []
     for event in timed(endpoints):
-        is_late = is_after(event._every_event(table).end, cut.censor_at)
+        every = event._every_event(table)
+        is_late = is_after(every.end, cut.censor_at)
         is_cut |= is_late
         if event in terminal:
             is_hidden |= is_late & event._follow_up(table)[1]
+        elif len(every.owner) and not event._follow_up(Table(cut.frame, results.id))[1].any():
+            emptied.append(event)
     for score in scores(endpoints):
         for name, visit in score._visit_times(table).items():
             is_cut |= is_after(visit, cut.censor_at) & table.column(name).notna().to_numpy()
@@ -122,7 +128,7 @@ def intercurrent_events(results: Results, among: Flags | None = None) -> Intercu
         [int(np.sum(rows & among & arm)) for arm in (arms.treated, arms.control)]
         for rows in (is_cut, is_hidden)
     )
-    return IntercurrentEvents(n_cut, n_hidden, terminal)
+    return IntercurrentEvents(n_cut, n_hidden, terminal, emptied)
 
 
 @once

@@ -48,6 +48,7 @@ def censoring_check(run: Run) -> dict[str, Any] | None:
         row = CaseResult({}, ALL_PAIRS, design, None, why).row()
     ratio = planned.estimate()
     is_outside = bool(row["estimate"] < ratio.lower or row["estimate"] > ratio.upper)
+    is_outside &= not math.isnan(row["lower"])  # a check that has no interval shows nothing
     return {"horizon": horizon, **row, "outside_interval": is_outside}
 
 
@@ -144,9 +145,9 @@ def pairings_vary(run: Run) -> bool:
     return len(pairings(run)[["wins", "losses", "ties"]].drop_duplicates()) > 1
 
 
-def pairings_disagree(run: Run) -> bool:
-    """Tell whether some of them would give another conclusion."""
+def share_of_other_conclusions(run: Run) -> float:
+    """Return the share of them that would give another conclusion."""
     if not pairings_vary(run):
-        return False
+        return 0
     rejects = pairings(run)["pvalue"] < run.matched_design.alpha()
-    return bool((rejects != bool(run.results.verdict.direction)).any())
+    return float((rejects != bool(run.results.verdict.direction)).mean())

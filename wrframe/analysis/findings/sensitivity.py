@@ -36,6 +36,7 @@ from wrframe.reshaping.selection import check_where, select_rows
 _POST_HOC = "This case was not pre-specified."
 IDLE = "This case does not touch the primary analysis."
 _LEADING = ("analysis", "name", "estimand", "estimate", "lower", "upper", "pvalue")
+_ALL_PAIRS_KEYS = {"censoring", "censoring_covariates"}
 _LOOK_KEYS = {"monitoring", "confidence_level", "entry", "first_day"}
 
 
@@ -117,6 +118,11 @@ def _is_idle(run: Run, results: Results) -> bool:
     ):
         return False
     design, planned_design = results.as_judged(name).design, planned.as_judged(name).design
+    if name == MATCHED and results.case.keys() & _ALL_PAIRS_KEYS:
+        # A horizon that only serves IPCW is no test of the pairs, unless it cuts something.
+        if results.matched.tally == planned.matched.tally:
+            design = replace(results.design(name), horizon=run.plan.horizon)
+            planned_design = planned.design(name)
     if name == ALL_PAIRS:
         unused = ["max_pairs", *([] if ours.plan.strata else ["weights"])]
         design = replace(design, **{key: getattr(planned_design, key) for key in unused})

@@ -10,7 +10,7 @@ import pandas as pd
 
 from wrframe.analysis.findings import cautions
 from wrframe.analysis.findings.provenance import plan_text, provenance
-from wrframe.analysis.findings.robustness import pairings_disagree
+from wrframe.analysis.findings.robustness import share_of_other_conclusions
 from wrframe.analysis.parts import (
     first_page,
     outcomes,
@@ -74,7 +74,7 @@ def _if_imbalanced(run: Run) -> bool:
 
 def _if_matched_again(run: Run) -> bool:
     is_asked_for = run.settings.matching and run.plan.permutations and run.plan.randomized
-    return bool(is_asked_for) or pairings_disagree(run)
+    return bool(is_asked_for) or share_of_other_conclusions(run) > 0
 
 
 class Section(NamedTuple):

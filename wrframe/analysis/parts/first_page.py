@@ -65,6 +65,8 @@ def patients_in_words(run: Run) -> Iterator[str]:
         ]
         compared = account.statuses["compared"].total
         yield f"Of the {compared:,} in the two arms, that leaves out {listing(losses)}."
+    if (outside := account.statuses.get("excluded")) and outside.total:
+        yield f"The plan's population leaves out another {outside.total:,}."
     if "trimmed" in account.losses and weighting and (trim := weighting.trim):
         yield f"The result describes those with a propensity from {trim:g} to {1 - trim:g}."
 
@@ -211,8 +213,9 @@ def _regression(run: Run) -> Iterator[str]:
         alike = (
             f", between patients alike in {labelled(run, how.covariates)}" if how.covariates else ""
         )
-        of = f" of {fit.n_patients:,}" if fit.n_patients != run.account.n_rows else ""
-        yield f"By win regression{of}{alike}, {_ratio(run, REGRESSION, figures, design)}"
+        of = f" of {fit.n_patients:,} patients" if fit.n_patients != run.account.n_rows else ""
+        rank = "" if run.results.primary == REGRESSION else " This is a secondary result."
+        yield f"By win regression{of}{alike}, {_ratio(run, REGRESSION, figures, design)}{rank}"
 
 
 def results_in_words(run: Run) -> list[str]:
@@ -261,11 +264,12 @@ def _sensitivity(run: Run) -> Iterator[str]:
     analyses = (
         "sensitivity analysis" if len(counted) == 1 else f"{len(counted)} sensitivity analyses"
     )
+    conclusion = "The primary conclusion" if len(results_in_words(run)) > 1 else "The conclusion"
     if changed:
         some = f"{len(changed)} of " if len(counted) > 1 else ""
-        yield f"The conclusion changes in {some}the {analyses}: {_quoted(changed)}."
+        yield f"{conclusion} changes in {some}the {analyses}: {_quoted(changed)}."
     elif counted:
-        yield f"The conclusion holds in {'the' if len(counted) < 3 else 'all'} {analyses}."
+        yield f"{conclusion} holds in {'the' if len(counted) < 3 else 'all'} {analyses}."
     if idle:
         verbs = ("does", "is") if len(idle) == 1 else ("do", "are")
         yield (

@@ -51,6 +51,10 @@ def rules(run: Run) -> str:
     return "; ".join(f"{listing(labels_of(same).values())} ({rule})" for rule, same in alike)
 
 
+def _rests_on_ipcw(settings: Settings) -> bool:
+    return settings.plan.censoring == "ipcw" and not settings.has_pairs
+
+
 def _strategy(settings: Settings) -> str:
     """Name a plan's strategy for intercurrent events, in the terms of ICH E9(R1)."""
     if settings.plan.censor_at is None:
@@ -58,7 +62,7 @@ def _strategy(settings: Settings) -> str:
         return "treatment policy" + (
             ", with later missing scores like the controls'" if copies else ""
         )
-    if settings.plan.censoring == "ipcw" or settings.imputations:
+    if _rests_on_ipcw(settings) or settings.imputations:
         return "hypothetical, which takes the event as unrelated to prognosis, given the covariates"
     return "while on treatment"
 
@@ -88,7 +92,7 @@ def _patients_and_endpoints(run: Run) -> Iterator[str]:
         "A pair that none decided was a tie. Unless stated, a missing value left its endpoint "
         "undecided."
     )
-    if single_events(settings.endpoints):
+    if single_events(settings.endpoints) and not _rests_on_ipcw(settings):
         yield "Censored times were compared by Gehan's rule."
 
 
@@ -175,8 +179,8 @@ def _weights(run: Run) -> Iterator[str]:
             if how.trim
             else ""
         )
-        known = "" if plan.adjust else ", and were taken as known"
-        yield f"{_TARGETS[how.target]} came from {source}{known}.{trim}"
+        known = "" if plan.adjust else " The weights were taken as known."
+        yield f"{_TARGETS[how.target]} came from {source}.{trim}{known}"
     elif plan.patient_weights:
         yield f"Patients were weighted by {labelled(run, [plan.patient_weights])}, taken as known."
     if plan.adjust and run.settings.is_weighted:

@@ -116,6 +116,8 @@ def draw_overlap(run: Run, ax: Axes | None = None) -> Axes:
     """Draw the matching score in each arm; of several columns, the first."""
     name, patients = run.matched_design.how.on[0], baseline.samples(run)[0]
     score, label = patients.table.numbers(name), run.settings.label(name)
+    if name == "propensity_score":
+        label += " (log odds)"
     return plots.overlap(score, patients.is_treated, patients.weights > 0, label, ax, run.arm_names)
 
 
@@ -134,6 +136,7 @@ def balance(run: Run) -> list[Block]:
         "control_missing_after": f"Share missing, {run.arm_names[1]}",
     }
     columns = [Column("Covariate", list(table["covariate"]))]
+    headings["missing_smd_after"] = "SMD of those shares"
     columns += [
         Column.of(text, DECIMAL, table[key]) for key, text in headings.items() if key in table
     ]

@@ -17,6 +17,7 @@ from wrframe.inference.results import result_table
 from wrframe.reporting import tables
 from wrframe.reporting.blocks import COUNT, INTERVAL, PVALUE, Block, Column, TableBlock, in_figures
 from wrframe.reporting.forest import draw_subgroups, forest_figures, level_name
+from wrframe.reporting.tables import in_order_of_size
 
 
 def _of_primary(run: Run, table: pd.DataFrame) -> pd.DataFrame:
@@ -28,6 +29,8 @@ def subgroups(run: Run) -> list[Block]:
     if not run.plan.subgroups:
         return []
     rows = _of_primary(run, repeats.planned_subgroups(run))
+    factors = (levels for _, levels in rows.groupby("factor", sort=False, dropna=False))
+    rows = pd.concat(levels.iloc[in_order_of_size(list(levels["level"]))] for levels in factors)
     hidden = [f for f in run.plan.subgroups if f == run.patient_column or run.table.identifies(f)]
     numbers = (rows.groupby("factor").cumcount() + 1).map("withheld {}".format)
     rows = rows.assign(

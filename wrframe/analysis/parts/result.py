@@ -183,7 +183,10 @@ def regression(run: Run) -> list[Block]:
     table = tables.regression(
         terms, f"{_regression_title(run)}: the win ratio per unit of each term."
     )
-    return [replace(table, notes=row_notes(list(terms["term"]), terms["note"]), key="regression")]
+    notes = row_notes(list(terms["term"]), terms["note"])
+    if effects.regression_terms(run)["term"].str.contains("=").any():
+        notes = [*notes, "A factor's levels are compared with the one that has no row."]
+    return [replace(table, notes=notes, key="regression")]
 
 
 def components(run: Run) -> list[Block]:
@@ -200,8 +203,9 @@ def components(run: Run) -> list[Block]:
         shares = rows["estimate"].to_numpy() / total
         order = np.argsort(-shares)
         carriers = order[: np.argmax(shares[order].cumsum() >= _CARRYING_SHARE) + 1]
+        extent = "mostly " if len(carriers) < len(names) else ""
         sentence = (
-            f"The net benefit of {format_number(total)} comes mostly from "
+            f"The net benefit of {format_number(total)} comes {extent}from "
             f"{listing(names[n] for n in carriers)}."
         )
     columns = [
