@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from cases import warned
+from cases import refused, warned
 
 import wrframe as wr
 from wrframe.analysis.result import contents_of
@@ -62,6 +62,16 @@ def test_the_export_gives_the_shares_under_ipcw():
     treated = pd.read_csv(analysis.export("out") / "patients.csv").query("is_treated == 1")
     ratio = (treated.ipcw_weight @ treated.won) / (treated.ipcw_weight @ treated.lost)
     assert ratio == pytest.approx(analysis.win_ratio().estimate)
+
+
+@pytest.mark.parametrize(
+    ("cells", "text"),
+    [(["1", "2.5", "n.d."], "x > 0"), (["2021-03-01", "2021-04-01", "n.d."], "year(x) > 0")],
+)
+def test_an_expression_names_the_cell_that_makes_a_column_text(cells, text):
+    trial = wr.simulate_trial(30).assign(x=cells * 10)
+    with refused(r"A few cells \('n.d.'\) make it text"):
+        trial.wr.analyze(replace(PLAN, data={"where": text}))
 
 
 def test_a_cutoff_in_the_future_is_warned_of():

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wrframe.core.columns import Table
+from wrframe.core.columns import Table, as_number
 from wrframe.core.labels import label_key, locate
-from wrframe.errors import DataError, quote
+from wrframe.errors import DataError, confidential, few, quote
 from wrframe.expressions.syntax import Node, fault_at
 from wrframe.expressions.values import (
     BLANK,
@@ -38,6 +38,14 @@ _ORDER: dict[str, tuple[np.ufunc, np.ufunc]] = {
     ">=": (np.greater_equal, np.less),
 }
 _FIRST_DATE, _LAST_DATE = -719_162 * DAY, 2_932_897 * DAY  # the years 1 to 9999
+
+
+def _strays(labels: Sequence[Any]) -> list[Any]:
+    """Return the few labels that keep a column from being one of numbers, or of ISO dates."""
+    texts = pd.Series(labels, dtype=object)
+    dates = pd.to_datetime(texts.astype(str), format="ISO8601", errors="coerce", utc=True)
+    is_stray = texts.map(as_number).isna() & dates.isna()
+    return list(texts[is_stray]) if 2 * is_stray.sum() < len(texts) else []
 
 
 class Evaluation:
@@ -106,7 +114,10 @@ class Evaluation:
             if value.kind != BLANK
         )
         message = f"{fault}: {' and '.join(facts)}."
-        if node.operation in _ORDER or any(value.kind == DATE for value in values):
+        if strays := [label for value in values for label in _strays(value.labels)]:
+            message += f" A few cells{confidential(f' ({few(strays)})')} make it text. Correct "
+            message += "them, or list them as missing."
+        elif node.operation in _ORDER or any(value.kind == DATE for value in values):
             message += " A date is written as date('2024-03-01'), and a number without quotes."
         return fault_at(self._text, node.span, message)
 

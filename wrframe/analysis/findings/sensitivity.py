@@ -118,11 +118,10 @@ def _is_idle(run: Run, results: Results) -> bool:
     ):
         return False
     design, planned_design = results.as_judged(name).design, planned.as_judged(name).design
-    if name == MATCHED and results.case.keys() & _ALL_PAIRS_KEYS:
-        # A horizon that only serves IPCW is no test of the pairs, unless it cuts something.
-        if results.matched.tally == planned.matched.tally:
-            design = replace(results.design(name), horizon=run.plan.horizon)
-            planned_design = planned.design(name)
+    # A horizon that only serves IPCW is no test of the pairs, unless it cuts something.
+    serves_ipcw = name == MATCHED and results.case.keys() & _ALL_PAIRS_KEYS
+    if serves_ipcw and results.matched.tally == planned.matched.tally:
+        return replace(results.design(name), horizon=run.plan.horizon) == planned.design(name)
     if name == ALL_PAIRS:
         unused = ["max_pairs", *([] if ours.plan.strata else ["weights"])]
         design = replace(design, **{key: getattr(planned_design, key) for key in unused})
