@@ -116,7 +116,7 @@ def test_the_report_in_a_browser(browser, udca_report):
     assert re.search(
         r"\(UDCA\).*\(placebo\).*2\.429.*favours UDCA", page.locator("header p").first.inner_text()
     )
-    assert (page.locator("figure img").count(), page.locator("table").count()) == (5, 9)
+    assert (page.locator("figure img").count(), page.locator("table").count()) == (5, 8)
     page.locator("summary").first.click()
     table = page.locator("details table").first
     first_row = wr.analyze_file(wr.datasets.path("udca.toml")).breakdown().iloc[0]

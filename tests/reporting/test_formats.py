@@ -70,7 +70,8 @@ def printed_tables(folder):
 def test_word_has_the_pages_tables_with_headings_captions_and_sharp_figures(folder):
     file = docx.Document(folder / "r.docx")
     assert [
-        [[cell.text for cell in row.cells] for row in table.rows] for table in file.tables
+        [[cell.text.replace("\xa0", " ") for cell in row.cells] for row in table.rows]
+        for table in file.tables
     ] == printed_tables(folder)
     styled = [(paragraph.style.name, paragraph.text) for paragraph in file.paragraphs]
     assert {("Heading 1", "Subgroups"), ("Caption", "Table 1. The account of patients.")} <= set(

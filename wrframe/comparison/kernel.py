@@ -40,8 +40,10 @@ class _Block(NamedTuple):
         """A guess at the time that it takes, which serves only to show progress."""
         halvings = math.log2(max(2, self.n_pairs / SMALL_BLOCK)) / 2
         by_patient = sum(map(len, self.sides)) * (1 + halvings) ** (len(self.outcomes) - 1)
-        is_ranked = all(isinstance(outcome, Ranked) for outcome in self.outcomes)
-        return float(by_patient if is_ranked else by_patient + self.n_pairs / 100)
+        if all(isinstance(outcome, Ranked) for outcome in self.outcomes):
+            return float(by_patient)
+        n_questions = sum(outcome.n_questions for outcome in self.outcomes)
+        return float(by_patient + self.n_pairs / 2000) * n_questions
 
 
 def _places(achieved: Floats, to_beat: Floats, pivot: Floats) -> list[np.ndarray]:
