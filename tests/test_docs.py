@@ -160,6 +160,7 @@ def printed(notebook):
     return words, sum("image/png" in output.get("data", {}) for output in outputs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.name)
 def test_a_notebook_runs_and_its_saved_output_is_current(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)

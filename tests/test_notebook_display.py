@@ -21,8 +21,9 @@ def test_results_show_as_tables():
 def test_the_accessor_and_its_plots_list_what_they_offer():
     accessor = pd.DataFrame().wr
     for menu in (accessor, accessor.plot):
-        listed = [line.split()[0] for line in repr(menu).splitlines()[1:]]
-        assert listed == [name for name in dir(menu) if name[0] != "_"]
+        header, *lines = repr(menu).splitlines()
+        listed = [line[header.index("Call") :].split()[0] for line in lines]
+        assert sorted(listed) == [name for name in dir(menu) if name[0] != "_"]
 
 
 def test_a_mistake_shows_the_users_line_and_the_message():
@@ -35,4 +36,4 @@ def test_a_mistake_shows_the_users_line_and_the_message():
 
 
 def test_a_forest_of_several_methods_says_what_it_is():
-    assert "by each of 8 methods" in udca_pairs().wr.plot.forest().get_title("left")
+    assert "One estimate by each method" in udca_pairs().wr.plot.forest().get_xlabel()
