@@ -392,8 +392,8 @@ class Table:
             warn(f"{absent} So there are no events.")
         elif len(others) > 1:
             warn(
-                f"In column {quote(name)}, {few(others)} all count as censorings. Add to "
-                "event_code any that is an event."
+                f"In column {quote(name)}, {few(others)} all count as censorings."
+                + remedy(" Add to event_code any that is an event.")
             )
         return np.where(codes < 0, np.nan, place >= 0)[self.positions]
 

@@ -116,7 +116,7 @@ class AllPairsShares(Shares):
         """Say why the interval and the test are undefined or doubtful, or return nothing."""
         size, other_test = self.size, term(FINKELSTEIN_SCHOENFELD)
         instead = self._why_no_mover or note(
-            "The {} interval is made for such cases.", term(DEFAULT_METHOD)
+            "The {} interval suits small samples and rare events.", term(DEFAULT_METHOD)
         )
         if math.isnan(self.on_scale(estimand).se):
             ending = "; the {} test still answers." if size.has_score_tests else "."
