@@ -74,7 +74,8 @@ def simulate_trial(
         Outcomes with categories, each with their ``order`` and their chances in each arm, as
         ``{"class": {"order": ["III", "II"], "control": [0.6, 0.4], "treated": [0.5, 0.5]}}``.
 
-        .. versionadded:: 0.2    strata : dict, optional
+        .. versionadded:: 0.2
+    strata : dict, optional
         Factors within whose levels the arms are balanced, each level with its ``share`` and its
         ``relative_hazard``, as ``{"sex": {"F": {"share": 0.4, "relative_hazard": 0.8}, ...}}``.
 
