@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from planning import R_TRIAL
 from simulated import options
 from timing import run_r, seconds, times_as_long
 
@@ -13,13 +14,6 @@ WITH_SCORE = replace(EVENTS, endpoints=[*EVENTS.endpoints, KCCQ])
 MONITORING, LOOKS = {"fractions": [0.4, 0.7, 1]}, [1.5, 2.2, 3]
 REGIONS = {"region": {"A": {"share": 0.3, "relative_hazard": 2}, "B": {"share": 0.7}}}
 BUYSETEST = """
-draw <- function(n.C, n.T) {
-  trt <- rep(0:1, c(n.C, n.T)); n <- n.C + n.T
-  risk <- 1.5^(rnorm(n) + rnorm(n)) * 0.7^trt
-  death <- rexp(n, 0.1 * risk); stay <- rexp(n, 0.3 * risk); end <- pmin(death, runif(n, 2, 3))
-  data.table::data.table(trt, t1 = end, e1 = 1 * (death <= end),
-                         t2 = pmin(stay, end), e2 = 1 * (stay <= end))
-}
 cat(system.time(capture.output(powerBuyseTest(
   trt ~ tte(t1, status = "e1") + tte(t2, status = "e2"), sim = draw, power = 0.8,
   n.rep = c(1000, 10), max.sample.size = 2000, scoring.rule = "Gehan",
@@ -83,7 +77,7 @@ def sizes(args):
 def speed(_):
     ours = seconds(lambda: wr.find_sample_size(EVENTS, hazard_ratios=0.7), 2)
     print(f"find_sample_size: {ours:.1f} s")
-    if peer := run_r("BuyseTest", BUYSETEST, wr.simulate_trial(2)):
+    if peer := run_r("BuyseTest", R_TRIAL + BUYSETEST, wr.simulate_trial(2)):
         print(f"  {peer[0]}: {peer[1][0]:.1f} s, {peer[1][0] / ours:.1f} times as long")
     trial = wr.simulate_trial(2000)
     one, three = (

@@ -40,7 +40,7 @@ def machine_ceiling():
     return one / two
 
 
-POWER = """
+R_TRIAL = """
 draw <- function(n.C, n.T) {
   trt <- rep(0:1, c(n.C, n.T)); n <- n.C + n.T
   risk <- 1.5^(rnorm(n) + rnorm(n)) * 0.7^trt
@@ -48,6 +48,8 @@ draw <- function(n.C, n.T) {
   data.table::data.table(trt, t1 = end, e1 = 1 * (death <= end),
                          t2 = pmin(stay, end), e2 = 1 * (stay <= end))
 }
+"""
+POWER = """
 once <- function() system.time(powerBuyseTest(
   trt ~ tte(t1, status = "e1") + tte(t2, status = "e2"), sim = draw, sample.size = 200,
   n.rep = 300, scoring.rule = "Gehan", method.inference = "u-statistic", trace = 0))
@@ -67,7 +69,7 @@ def simulation():
 
     trial, ours = wr.simulate_trial(400), per_trial(ALL_PAIRS)
     print(f"simulate_power, all pairs, 400 patients: {ours * 1e3:.1f} ms a trial")
-    if peer := run_r("BuyseTest", POWER, trial):
+    if peer := run_r("BuyseTest", R_TRIAL + POWER, trial):
         print(f"  {peer[0]}: {peer[1][0] * 1e3:.1f} ms, {peer[1][0] / ours:.1f} times as long")
     matched = replace(ALL_PAIRS, matching={"covariates": ["x1", "x2"]})
     columns = ["x1", "x2", "hospitalisation_time", "hospitalisation_event"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -279,6 +279,10 @@ class Run:
             self.plan.treated_name or name(self.arms.treated_labels),
             self.plan.control_name or name(self.arms.control_labels),
         )
+
+    def by_arm(self, figures: Sequence[object]) -> str:
+        """Give a figure for each arm, with its name."""
+        return " and ".join(map("{} with {}".format, figures, self.arm_names))
 
 
 def run_plan(settings: Settings, source: Patients, warnings: list[str]) -> Run:

@@ -104,7 +104,7 @@ def _times_since_entry(
     table: Table, cutoff: Cutoff, entry: str, unit: str | None, first_day: float
 ) -> tuple[Floats, float]:
     """Return each patient's time from entry to the cutoff, and `first_day`, both in `unit`."""
-    cutoff, days = check_cutoff("cutoff", cutoff), days_in(unit)
+    days = days_in(unit)
     if days is None and (unit is not None or isinstance(cutoff, datetime.date)):
         raise DataError(
             "A cutoff needs the unit of the times: days, weeks, months or years, not "
@@ -130,11 +130,10 @@ def cut_as_of(
     id: str | None,
 ) -> tuple[Frame, Flags]:
     """Return the frame of `as_of`, and which rows it holds."""
-    table = Table(df, id)
-    since_entry, offset = _times_since_entry(table, cutoff, entry, unit, first_day)
+    table, moment = Table(df, id), check_cutoff("cutoff", cutoff)
+    since_entry, offset = _times_since_entry(table, moment, entry, unit, first_day)
     if not (entered := ~is_after(-since_entry, np.zeros(len(df)))).any():
         raise DataError(f"Nobody had entered by the cutoff {cutoff}. Check {quote(entry)}.")
-    moment = check_cutoff("cutoff", cutoff)
     if isinstance(moment, datetime.date) and pd.Timestamp(moment) > pd.Timestamp.now():
         warn(f"The cutoff {moment} is still to come, so the data cannot be as they stood then.")
     if is_heard():

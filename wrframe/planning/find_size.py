@@ -16,7 +16,7 @@ from wrframe.analysis.settings import Settings
 from wrframe.analysis.source import Source
 from wrframe.core import arguments
 from wrframe.core.notes import Notes
-from wrframe.errors import DataError, collect_warnings, few
+from wrframe.errors import DataError, collect_warnings, few, unheard
 from wrframe.frame import Frame
 from wrframe.inference.results import result_table
 from wrframe.planning.design import TrialDesign
@@ -54,7 +54,7 @@ def _in_large_trials(
     """Return the log win ratio θ, and σ²: the number of patients times its variance."""
     estimates, null = [], math.log(settings.plan.null)
     for n_trials, seed in enumerate(rng.integers(2**62, size=_MOST_LARGE_TRIALS).tolist(), 1):
-        with collect_warnings(silent=True):
+        with unheard():
             trial = with_derived(settings, model.draw(seed))
             estimates.append(_log_ratio(Results(settings, trial, "id")))
         log_ratio, variance = np.mean(estimates, axis=0)

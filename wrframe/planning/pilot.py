@@ -24,7 +24,7 @@ from wrframe.core.new_columns import flagged, not_due_flag
 from wrframe.core.notes import Notes
 from wrframe.endpoints.score import scores
 from wrframe.endpoints.timed import lower_terminal, timed
-from wrframe.errors import DataError, collect_warnings, few, warn
+from wrframe.errors import DataError, few, unheard, warn
 from wrframe.inference.boundaries import textbook_boundaries
 from wrframe.planning.sizing import critical_value
 
@@ -100,7 +100,7 @@ def _matches(settings: Settings, results: Results, treated_share: float) -> tupl
     rng, shares = np.random.default_rng(0), []
     for _ in range(_RELABELLINGS):
         arms = (rng.permutation(len(frame)) < round(treated_share * len(frame))).astype(int)
-        with collect_warnings(silent=True):  # they would speak of arms that mean nothing
+        with unheard():  # they would speak of arms that mean nothing
             relabelled = Results(blind, frame.assign(**{plan.arm: arms}), results.id)
             n_sets = relabelled.patients[relabelled.designs.matched.pair].nunique()  # type: ignore[union-attr]
             shares.append([sum(relabelled.matched.shares.mean), n_sets / len(frame)])

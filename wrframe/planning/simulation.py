@@ -52,9 +52,6 @@ def _record(pvalue: float, tally: Tally, shares: Floats | None = None) -> Record
 
 def _matched(results: Results) -> Record:
     """Match and compare in arrays, since making the two frames would double a trial's time."""
-    if results.settings.imputations:
-        comparison = results.matched
-        return _record(comparison.test().pvalue, comparison.tally, comparison.shares.mean)
     designs = designs_of(results.settings, results.cut.frame, results.id, quick=True)
     design, trial = designs.matched, designs.patients
     assert design is not None

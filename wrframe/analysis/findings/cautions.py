@@ -51,10 +51,6 @@ def _caution(gravity: Gravity, kind: str, *values: object) -> Caution:
     return Caution(gravity, Note(kind, values))
 
 
-def _by_arm(run: Run, figures: Sequence[object]) -> str:
-    return f"{figures[0]} with {run.arm_names[0]} and {figures[1]} with {run.arm_names[1]}"
-
-
 def _differ(counts: Sequence[int], sizes: Sequence[int]) -> bool:
     """Tell whether two arms' shares differ by much, and by more than chance would give."""
     if not all(sizes):
@@ -65,8 +61,8 @@ def _differ(counts: Sequence[int], sizes: Sequence[int]) -> bool:
 
 
 def _shares(run: Run, counts: Sequence[int], sizes: Sequence[int]) -> str:
-    return _by_arm(
-        run, [format_share(n / max(size, 1)) for n, size in zip(counts, sizes, strict=True)]
+    return run.by_arm(
+        [format_share(n / max(size, 1)) for n, size in zip(counts, sizes, strict=True)]
     )
 
 
@@ -111,7 +107,7 @@ def _of_lost_outcomes(run: Run) -> Iterator[Caution]:
     if any(events.n_hidden):
         kind = "Ending follow-up at the intercurrent event hid later events of {}: {}."
         named = listing(map(event_name, events.terminal), "or")
-        yield _caution(Gravity.UNLIKE_ARMS, kind, named, _by_arm(run, events.n_hidden))
+        yield _caution(Gravity.UNLIKE_ARMS, kind, named, run.by_arm(events.n_hidden))
     if events.emptied:
         kind = "Ending follow-up at the intercurrent event removed every event of {}."
         yield _caution(Gravity.UNLIKE_ARMS, kind, listing(map(event_name, events.emptied)))
@@ -176,8 +172,7 @@ def _of_components(run: Run) -> Iterator[Caution]:
 
 
 def _of_censoring(run: Run) -> Iterator[Caution]:
-    check = robustness.censoring_check(run)
-    if check and check["outside_interval"] and not check["confounded"]:
+    if robustness.censoring_matters(run) and (check := robustness.censoring_check(run)):
         kind = (
             "The result depends on censoring or on the length of follow-up: allowing for censoring "
         )

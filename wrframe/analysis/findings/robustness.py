@@ -52,6 +52,12 @@ def censoring_check(run: Run) -> dict[str, Any] | None:
     return {"horizon": horizon, **row, "outside_interval": is_outside}
 
 
+def censoring_matters(run: Run) -> bool:
+    """Tell whether the check on censoring found something."""
+    check = censoring_check(run)
+    return bool(check and check["outside_interval"] and not check["confounded"])
+
+
 @once
 def imputed_counts(run: Run) -> dict[str, list[int]]:
     """Count each arm's imputed values: of each column that the plan fills, and of each score."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from wrframe.analysis.findings import cautions
 from wrframe.analysis.findings.provenance import plan_text, provenance
-from wrframe.analysis.findings.robustness import share_of_other_conclusions
+from wrframe.analysis.findings.robustness import censoring_matters, share_of_other_conclusions
 from wrframe.analysis.parts import (
     first_page,
     outcomes,
@@ -112,7 +112,7 @@ SECTIONS = {
     "missing_scores": Section("Missing scores", robustness.missing_scores),
     "hidden_bias": Section("Hidden bias", robustness.hidden_bias, _on_request),
     "balance": Section("Balance", patients.balance, _if_imbalanced),
-    "censoring": Section("Check on censoring", robustness.censoring, robustness.censoring_matters),
+    "censoring": Section("Check on censoring", robustness.censoring, censoring_matters),
     "pairings": Section("Sensitivity to the pairing", robustness.pairings, _if_matched_again),
     "guide": Section("How to read the results", _guide, _on_request),
 }

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from wrframe.analysis.findings import effects, follow_up, outcomes, robustness
 from wrframe.analysis.findings.cautions import Caution
 from wrframe.analysis.findings.sensitivity import changes_conclusion, planned_variants
-from wrframe.analysis.parts.words import by_arm, labelled, with_interval
+from wrframe.analysis.parts.words import labelled, with_interval
 from wrframe.analysis.results import ALL_PAIRS, MATCHED, REGRESSION
 from wrframe.analysis.run import Run
 from wrframe.analysis.verdict import Verdict
@@ -49,7 +49,7 @@ def patients_in_words(run: Run) -> Iterator[str]:
     account, weighting = run.account, run.settings.weighting
     ours, theirs, total = account.analysed
     study = "trial" if run.plan.randomized else "study"
-    arms = by_arm(run, [f"{ours:,}", f"{theirs:,}"])
+    arms = run.by_arm([f"{ours:,}", f"{theirs:,}"])
     yield f"The {study} compares {plural(total, 'patient')}: {arms}."
     if run.results.primary == MATCHED and run.results.matched.pairs.members is not None:
         yield "Some serve in several matches, and the interval allows for that."
@@ -89,7 +89,7 @@ def _follow_up(run: Run) -> Iterator[str]:
     if plan.horizon:
         yield f"Events count up to {with_unit(plan.horizon, plan.time_unit)}."
     if plan.censor_at:
-        n_cut = by_arm(run, follow_up.planned_intercurrent_events(run).n_cut)
+        n_cut = run.by_arm(follow_up.planned_intercurrent_events(run).n_cut)
         yield f"Follow-up ends at an intercurrent event for {n_cut}."
     for name, (_, gaps) in outcomes.observed(run).items() if cutoff is not None else ():
         if count := int((gaps.not_due & (run.cohort.weights > 0)).sum()):

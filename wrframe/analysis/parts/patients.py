@@ -134,9 +134,9 @@ def balance(run: Run) -> list[Block]:
         "variance_ratio_after": "Variance ratio after",
         "treated_missing_after": f"Share missing, {run.arm_names[0]}",
         "control_missing_after": f"Share missing, {run.arm_names[1]}",
+        "missing_smd_after": "SMD of those shares",
     }
     columns = [Column("Covariate", list(table["covariate"]))]
-    headings["missing_smd_after"] = "SMD of those shares"
     columns += [
         Column.of(text, DECIMAL, table[key]) for key, text in headings.items() if key in table
     ]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wrframe.analysis.parts.words import by_arm, whom
+from wrframe.analysis.parts.words import whom
 from wrframe.analysis.run import Run
 from wrframe.core.arrays import Flags
 from wrframe.core.formats import format_measurement
@@ -72,7 +72,7 @@ def draw_maraca(run: Run, ax: Axes | None = None) -> Axes:
     if scores(run.settings.endpoints):
         counts["without an observed score"] = left & np.isnan(last.places)
     remarks = [
-        f"{name}, {by_arm(run, [f'{(who & arm).sum():,}' for arm in cohort.arms])}"
+        f"{name}, {run.by_arm([f'{(who & arm).sum():,}' for arm in cohort.arms])}"
         for name, who in counts.items()
     ]
     remark = f"From worst to best. Of the patients with no event: {'; '.join(remarks)}."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wrframe.analysis.findings import repeats
 from wrframe.analysis.findings.sensitivity import Variant, planned_variants
-from wrframe.analysis.parts.words import by_arm, direction, ratio_columns, row_notes, title, versus
+from wrframe.analysis.parts.words import direction, ratio_columns, row_notes, title, versus
 from wrframe.analysis.results import ALL_PAIRS, MATCHED
 from wrframe.analysis.run import Run
 from wrframe.core.formats import format_confidence, with_unit
@@ -118,7 +118,7 @@ def sensitivity(run: Run) -> list[Block]:
         if any(variant.n_hidden):
             hidden = (
                 "The cut hid later deaths or other terminal events: "
-                f"{by_arm(run, variant.n_hidden)}."
+                f"{run.by_arm(variant.n_hidden)}."
             )
             row["note"] = Notes(hidden, row["note"])
         rows[f"{variant.name} ({', '.join(kinds)})" if kinds else variant.name] = row

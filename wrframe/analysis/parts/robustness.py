@@ -92,12 +92,6 @@ def hidden_bias(run: Run) -> list[Block]:
     return [FigureBlock(caption, partial(draw_hidden_bias, rows), table)]
 
 
-def censoring_matters(run: Run) -> bool:
-    """Tell whether the check on censoring found something."""
-    check = robustness.censoring_check(run)
-    return bool(check and check["outside_interval"] and not check["confounded"])
-
-
 def censoring(run: Run) -> list[Block]:
     """Give the all-pairs result again, allowing for censoring."""
     check = robustness.censoring_check(run)

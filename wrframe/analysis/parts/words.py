@@ -26,11 +26,6 @@ def versus(run: Run) -> str:
     return "{} against {}".format(*run.arm_names)
 
 
-def by_arm(run: Run, figures: Sequence[object]) -> str:
-    """Give a figure for each arm."""
-    return " and ".join(map("{} with {}".format, figures, run.arm_names))
-
-
 def direction(run: Run) -> str:
     """Say what a higher estimate means, for an axis."""
     ours = run.arm_names[0]
